@@ -28,8 +28,7 @@ from tlcemu.boards.stream import RecorderFormat
 from tlcemu.capture import load
 from tlcemu.chips import PARTS, get_part
 from tlcemu.display import get_display
-from tlcemu.display.description import MAX_PIXELS
-from tlcemu.display.placement import LedPlacement, chips_needed
+from tlcemu.display.description import MAX_PIXELS, LedPlacement, chips_needed
 from tlcemu.errors import TlcemuError
 from tlcemu.firmware.avr.image import read_image
 from tlcemu.trace import Wave, resolve

@@ -5,7 +5,7 @@ from tests.display.panels import LINES, MATRIX, matrix, saved
 from tlcemu.check import check
 from tlcemu.chips import get_part
 from tlcemu.display import get_display
-from tlcemu.display.placement import LedPlacement
+from tlcemu.display.description import LedPlacement
 from tlcemu.errors import TlcemuError
 
 PART = get_part("tlc5926")

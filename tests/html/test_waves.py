@@ -5,8 +5,7 @@ import pytest
 from tests.html.pages import PANEL, ramp
 from tlcemu.check import Finding, check
 from tlcemu.drivers import driver_for
-from tlcemu.report.html.lanes import TimeWindow
-from tlcemu.report.html.waves import views
+from tlcemu.report.html.waves import TimeWindow, views
 from tlcemu.trace import Wave, X, Z
 from tlcemu.units import NS, US
 

@@ -16,8 +16,8 @@ from tlcemu.check.rules.by_pin import SharedPinRules
 from tlcemu.check.rules.rows import row_findings
 from tlcemu.check.traffic import Rule
 from tlcemu.display import Display, get_display
+from tlcemu.display.description import chips_needed
 from tlcemu.display.picture import Picture
-from tlcemu.display.placement import chips_needed
 from tlcemu.files import StrPath
 from tlcemu.parts import MAX_CHAIN, Part
 from tlcemu.parts.schema import check_chip

@@ -7,16 +7,114 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tlcemu.display.description import Display
-from tlcemu.display.placement import Floats, LedPlacement
-from tlcemu.display.scan import scan_rows
-from tlcemu.display.visits import Visits, rate
+from tlcemu.display.description import Display, Floats, LedPlacement, Rows
 from tlcemu.parts.schema import rise
 from tlcemu.replay import Replay
 from tlcemu.replay.faults import fault_times, zero_faulty
 from tlcemu.replay.trims import TrimHistory, trim_history, trim_scales
-from tlcemu.trace import Times, Trace, Wave
+from tlcemu.trace import Times, Trace, Wave, X, time_of
+from tlcemu.trace.edges import Indices
+from tlcemu.units import SECOND
+
+
+class Scan(NamedTuple):
+    """From `times[n]` on, the rows in `patterns[states[n]]` are selected."""
+
+    times: Times
+    states: NDArray[np.int64]
+    patterns: NDArray[np.bool_]
+    """By `[state, row]`. A row that may or may not be selected counts as not selected."""
+
+    @property
+    def has_row(self) -> NDArray[np.bool_]:
+        """By state."""
+        return np.asarray(self.patterns.any(axis=1))
+
+    def states_at(self, times: Times) -> NDArray[np.int64]:
+        return self.states[np.searchsorted(self.times, times, "right") - 1]
+
+
+def scan_rows(rows: Rows | None, signals: Mapping[str, Wave], replays: Sequence[Replay]) -> Scan:
+    start, end = replays[0].trace.start, replays[0].trace.end
+    if rows is None:
+        return Scan(np.array([start]), np.zeros(1, np.int64), np.ones((1, 1), bool))
+    lines = [signals[name] for name in rows.signals] or _pin_levels(rows, replays[rows.chain])
+    enables = [signals[rows.enable]] if rows.enable else []
+    times = np.unique(np.concatenate([[start], *(wave.times for wave in lines + enables)]))
+    times = times[(times == start) | ((times > start) & (times < end))]
+    levels = np.stack([line.at(times) for line in lines], axis=1)
+    enabled = enables[0].at(times) == 1 if enables else np.ones(len(times), bool)
+    if rows.is_address:
+        address = (levels == rows.active) @ (1 << np.arange(len(lines)))
+        valid = enabled & (levels <= 1).all(axis=1) & (address < rows.count)
+        states = np.where(valid, address, rows.count)
+        patterns = np.eye(rows.count + 1, rows.count, dtype=bool)
+    else:
+        selected = np.packbits((levels[:, : rows.count] == rows.active) & enabled[:, None], axis=1)
+        keys = np.ascontiguousarray(selected).view(f"V{selected.shape[1]}").ravel()
+        _, firsts, states = np.unique(keys, return_index=True, return_inverse=True)
+        patterns = np.unpackbits(selected[firsts], axis=1, count=rows.count).astype(bool)
+    changed = np.diff(states, prepend=-1) != 0
+    return Scan(times[changed], states[changed], patterns)
+
+
+def _pin_levels(rows: Rows, replay: Replay) -> list[Wave]:
+    """The level on the pin of each channel that selects a row: low while the channel is on."""
+    timestamps, value, unknown = replay.history("out")
+    times = np.maximum(time_of(timestamps), replay.trace.start)
+    waves = []
+    for channel in rows.channels:
+        on, is_unknown = (bits[:, channel >> 3] >> (channel & 7) & 1 for bits in (value, unknown))
+        waves.append(Wave.of(times, np.where(is_unknown, X, 1 - on)))
+    return waves
+
+
+_BRIEF = 1 / 256
+
+
+class Visits:
+    """A visit is all the lit time of one latch's data in one state of the rows."""
+
+    def __init__(self, frames: Indices, states: Indices, lit: Floats) -> None:
+        """For each interval: how many latches came before it, its state, and its lit time."""
+        intervals, base = np.flatnonzero(lit), int(states.max(initial=0)) + 1
+        keys, firsts, visit = np.unique(
+            (frames * base + states)[intervals], return_index=True, return_inverse=True
+        )
+        self.frame, self.state = np.divmod(keys, base)
+        self.first: Indices = intervals[firsts]
+        """The interval with which each visit starts."""
+        self.length = np.bincount(visit, lit[intervals])
+        by_length = np.lexsort((self.length, self.frame))
+        self.main: Indices = by_length[np.searchsorted(self.frame, self.frame, "right") - 1]
+        """The longest visit of the same frame. Its rows are those that the data was meant for."""
+
+    def refresh_hz(self, bounds: Times, turns: Indices) -> float | None:
+        """Ghosts do not count, nor visits that are much briefer than the others.
+
+        For each interval, `turns` has how often the scan has gone to another row, lit or not.
+        """
+        if not len(self.length):
+            return None
+        least = _BRIEF * np.average(self.length, weights=self.length)
+        counted = np.flatnonzero(self.length >= np.maximum(self.length[self.main] / 2, least))
+        counted = counted[np.argsort(self.first[counted])]
+        # The capture may start in the middle of the first visit, so only changes of row count.
+        only_one_row = len(np.unique(self.state[counted])) == 1
+        row = turns[self.first[counted]] if only_one_row else self.state[counted]
+        counted = counted[1:][np.diff(row) != 0]
+        states, starts = self.state[counted], bounds[self.first[counted]]
+        rates = [rate(starts[states == state]) for state in np.unique(states)]
+        return float(np.median(known)) if (known := list(filter(None, rates))) else None
+
+
+def rate(times: Times) -> float | None:
+    """The mean rate of some events in hertz, if there are at least two."""
+    span = int(times[-1] - times[0]) if len(times) else 0
+    return (len(times) - 1) * SECOND / span if span else None
+
 
 _CELLS_AT_ONCE = 1 << 21
 

@@ -11,8 +11,8 @@ from rich.style import Style
 from rich.text import Text
 
 from tlcemu import files
+from tlcemu.display.description import Floats
 from tlcemu.display.picture import Picture
-from tlcemu.display.placement import Floats
 from tlcemu.report.terminal import wrapped
 from tlcemu.units import SECOND, counted, format_rate
 

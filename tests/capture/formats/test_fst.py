@@ -7,7 +7,7 @@ import pytest
 from tests.capture.exports import refusal, saved, waves
 from tlcemu import process
 from tlcemu.capture import load
-from tlcemu.capture.formats import fst, fst_blocks
+from tlcemu.capture.formats import fst
 from tlcemu.sim import tools
 
 BENCH = """
@@ -69,4 +69,4 @@ def test_without_the_library_the_cure_is_named(dumps, monkeypatch):
 
 
 def test_lz4_copies_may_overlap_their_source():
-    assert fst_blocks._lz4(b"\x2fab\x02\x00\x01\x10c") == b"ab" * 11 + b"c"
+    assert fst._lz4(b"\x2fab\x02\x00\x01\x10c") == b"ab" * 11 + b"c"

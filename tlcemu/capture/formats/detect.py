@@ -5,15 +5,19 @@ Most readers are imported only for a file of their format, which shortens start-
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from io import BufferedReader
 from pathlib import Path
 
 from tlcemu.capture import limits
 from tlcemu.capture.formats import saleae
-from tlcemu.capture.formats.fst_blocks import is_fst
-from tlcemu.capture.formats.unsupported import refuse_by_magic
+from tlcemu.capture.formats.csv_layout import CsvHead, layout_of, scope_layout
+from tlcemu.capture.formats.csv_levels import CsvReader
+from tlcemu.capture.formats.csv_table import CsvTable
+from tlcemu.capture.formats.csv_volts import ScopeReader
+from tlcemu.capture.formats.fst import is_fst
+from tlcemu.capture.formats.text import TextFile
 from tlcemu.capture.reader import CaptureReader, Unreadable, not_a_capture, too_big
 from tlcemu.files import StrPath
 
@@ -81,7 +85,7 @@ def _reader(
         return _file_reader(stack, file, stored, sample_rate, threshold)
     if not files or files[0].suffix.lower() != ".csv":
         return saleae.SaleaeReader(files)
-    from tlcemu.capture.formats.tables import channels_reader
+    from tlcemu.capture.formats.detect import channels_reader
     from tlcemu.capture.formats.text import TextFile
 
     texts = ((each.name, TextFile(stack.enter_context(each.open("rb")))) for each in files)
@@ -125,7 +129,7 @@ def _text_reader(
         raise not_a_capture() if text.cut else Unreadable("is empty. Save the capture again")
     if is_vcd(start):
         return VcdReader(text)
-    from tlcemu.capture.formats.tables import table_reader
+    from tlcemu.capture.formats.detect import table_reader
 
     return table_reader(text, sample_rate, threshold)
 
@@ -151,3 +155,67 @@ def _stored(stack: ExitStack, pipe: BufferedReader) -> Path:
                 raise too_big()
             copy.write(block)
     return path
+
+
+def table_reader(
+    text: TextFile, sample_rate: float | None, threshold: float | None
+) -> CaptureReader:
+    head = CsvHead.of(text)
+    refuse_decoded_table(head.rows)
+    if layout := scope_layout(head):
+        return ScopeReader([CsvTable(text, layout, sample_rate)], threshold)
+    return CsvReader(CsvTable(text, layout_of(head), sample_rate), sample_rate)
+
+
+def channels_reader(
+    files: Iterable[tuple[str, TextFile]], sample_rate: float | None, threshold: float | None
+) -> CaptureReader:
+    """For an oscilloscope that saves a file for each channel. Each comes with its name."""
+    tables = []
+    for name, text in files:
+        if not (layout := scope_layout(CsvHead.of(text))):
+            raise Unreadable(f"holds {name}, which is not a table of volts. Move it elsewhere")
+        tables.append(CsvTable(text, layout, sample_rate))
+    return ScopeReader(tables, threshold)
+
+
+_PICTURE = "is not a capture, but a picture. Save the samples as CSV or VCD"
+_COMPRESSED = "is compressed. Unpack it, or use gzip"
+_SCOPE = "is an oscilloscope's binary waveform. On the oscilloscope, save it as CSV"
+_FIRMWARE = "is firmware, not a capture. To run it against the chip, use: tlcemu run"
+_BY_MAGIC = {
+    (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!"): _COMPRESSED,
+    (b"GHDLwave",): "is a GHW waveform. Have GHDL write a VCD or an FST, with --vcd or --fst",
+    (b"\x89PNG", b"\xff\xd8\xff", b"GIF8"): _PICTURE,
+    (b"%PDF",): "is not a capture, but a PDF document. Save the samples as CSV or VCD",
+    (b"AG10", b"AG01", b"RG01", b"RG03", b"\xa5\xa5", b"\x0f\x0f:WFM#", b":WFMP"): _SCOPE,
+    (b"\x7fELF", b":10000000", b":02000004"): _FIRMWARE,
+}
+
+# Column names that only a protocol decoder's table has.
+_DECODED = (
+    {"packet id"},
+    {"name", "type", "start_time"},
+    {"parity error", "framing error"},
+    {"analyzer name", "decoded protocol result"},
+    {"packet", "mosi"},
+    {"packetid"},
+)
+
+
+def refuse_by_magic(start: bytes) -> None:
+    for beginnings, cause in _BY_MAGIC.items():
+        if start.startswith(beginnings):
+            raise Unreadable(cause)
+
+
+def refuse_decoded_table(rows: Sequence[Sequence[str]]) -> None:
+    for row in rows[:10]:
+        names = {cell.lower() for cell in row}
+        if any(known <= names for known in _DECODED):
+            which = "an SPI" if names & {"mosi", "miso"} else "a protocol"
+            raise Unreadable(
+                f"is the table of {which} analyser, such as Saleae's. It lists decoded bytes, but "
+                "not the edges of the pins. Export the raw data of the digital channels instead "
+                "(in Logic 2: File, Export Data)"
+            )

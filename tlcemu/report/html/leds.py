@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.check import Report
+from tlcemu.display.picture import Picture
 from tlcemu.model.bits import fields
 from tlcemu.model.recorder import Samples
 from tlcemu.replay import Replay
 from tlcemu.replay.trims import trim_history, trim_scales
-from tlcemu.report.html.error_lines import error_lines
 from tlcemu.report.html.steps import StateHistory, Steps
-from tlcemu.trace import Times, last_timestamp, time_of
+from tlcemu.report.picture import BOARD_GREY
+from tlcemu.trace import Times, Wave, X, Z, last_timestamp, time_of
+from tlcemu.units import SECOND
 
 FULL_SHARE = 10_000
 """Shares of a step are stored as integers from 0 to this."""
@@ -145,3 +147,72 @@ def _state_at(history: StateHistory, times: Times) -> dict[str, tuple[Table, Tab
 
 def packed(table: NDArray[Any], dtype: str = "<u2") -> str:
     return base64.b64encode(zlib.compress(table.astype(dtype).tobytes())).decode()
+
+
+_LABELS = ("low", "low at times", "unknown", "high")
+
+
+def error_lines(replays: Sequence[Replay], bounds: Times) -> Iterator[dict[str, Any]]:
+    """Labels, and an index into them for each step: for the model, and for a recording."""
+    for pin in replays[0].part.error_outputs:
+        sources = {
+            "in the model": [_modelled(replay, pin.shows) for replay in replays],
+            "as recorded": [r.trace.waves[pin.name] for r in replays if pin.name in r.trace.waves],
+        }
+        for source, waves in sources.items():
+            if waves:
+                yield {
+                    "labels": [f"{pin.name} {label} {source}" for label in _LABELS],
+                    "value": np.min([_by_step(wave, bounds) for wave in waves], axis=0).tolist(),
+                }
+
+
+def _modelled(replay: Replay, output: str) -> Wave:
+    if not replay.changes.faults:
+        return Wave.of([replay.trace.start], [1])
+    timestamps, value, unknown = replay.history(output)
+    levels = np.where(value.any(axis=1), 0, np.where(unknown.any(axis=1), X, 1))
+    return Wave.of(np.maximum(time_of(timestamps), replay.trace.start), levels)
+
+
+def _by_step(wave: Wave, bounds: Times) -> Times:
+    """The index of the first of the labels that is true of each step."""
+    cuts = np.union1d(bounds, wave.times.clip(bounds[0], bounds[-1]))[:-1]
+    levels, firsts = wave.at(cuts), np.searchsorted(cuts, bounds[:-1])
+    lowest, highest = np.minimum.reduceat(levels, firsts), np.maximum.reduceat(levels, firsts)
+    return np.select([highest == 0, lowest == 0, highest >= Z], [0, 1, 2], 3)
+
+
+FULL_LIGHT = 60_000
+
+
+def picture_data(picture: Picture, bounds: Times) -> dict[str, Any]:
+    """An entry is one row in one step. `light` has each channel's mean light for each entry."""
+    placement = picture.placement
+    cuts = picture.split(bounds)
+    steps = np.searchsorted(bounds, cuts[:-1], "right") - 1
+    intervals, rows = np.nonzero(picture.scan.patterns[picture.scan.states_at(cuts[:-1])])
+    keys, entries = np.unique(steps[intervals] * placement.rows + rows, return_inverse=True)
+    light = np.zeros((len(keys), placement.offsets[-1]))
+    for some, channels, exposure in picture.exposures(cuts):
+        part = slice(*np.searchsorted(intervals, (some.start, some.stop)))
+        np.add.at(light[:, channels], entries[part], exposure.light[intervals[part] - some.start])
+    is_lit = light.any(axis=1)
+    light, (step, row) = light[is_lit], np.divmod(keys[is_lit], placement.rows)
+    levels = np.rint(light / np.diff(bounds)[step, None] * FULL_LIGHT).clip(light > 0)
+    sources = np.full(placement.height * placement.width * 3, -1)
+    sources[placement.target] = placement.row * placement.offsets[-1] + placement.channel
+    is_scanned = picture.display.rows is not None
+    return {
+        "width": placement.width,
+        "height": placement.height,
+        "rows": placement.rows,
+        "period": SECOND / picture.refresh_hz if picture.refresh_hz and is_scanned else None,
+        "peak": float(picture.shares.max()),
+        "grey": BOARD_GREY,
+        "fullLight": FULL_LIGHT,
+        "sources": packed(sources, "<i4"),
+        "firstEntry": np.searchsorted(step, np.arange(len(bounds))).tolist(),
+        "row": packed(row),
+        "light": packed(levels),
+    }

@@ -19,11 +19,9 @@ from tlcemu.errors import printable
 from tlcemu.report.check.display import wiring_lines
 from tlcemu.report.check.document import MOST_TIMES
 from tlcemu.report.check.status import status_lines
-from tlcemu.report.html.lanes import Label, TimeWindow
-from tlcemu.report.html.leds import led_data
-from tlcemu.report.html.picture import picture_data
+from tlcemu.report.html.leds import led_data, picture_data
 from tlcemu.report.html.steps import StateHistory, split_into_steps
-from tlcemu.report.html.waves import views
+from tlcemu.report.html.waves import Label, TimeWindow, views
 from tlcemu.report.picture import remarks, summary
 from tlcemu.templating import templates
 from tlcemu.units import counted, format_rate, format_time, listed

@@ -6,16 +6,101 @@ adds titles, quotes and other separators. So nothing here depends on which tool 
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple, Self
 
 from tlcemu.capture import limits
-from tlcemu.capture.formats.csv_cells import UNITS, integer_in, is_value, level_in
 from tlcemu.capture.formats.text import HEAD, TextFile, stated_rate
-from tlcemu.capture.reader import Unreadable, decoded, not_a_capture, too_many_channels
+from tlcemu.capture.reader import (
+    Unreadable,
+    decoded,
+    excerpt,
+    not_a_capture,
+    too_long,
+    too_many_channels,
+)
+from tlcemu.trace import MAX_TIME, X, Z
+from tlcemu.units import MS, NS, SECOND, US
+
+UNITS = {
+    name: Fraction(ps)
+    for ps, names in (
+        (SECOND, "s sec secs seconds"),
+        (MS, "ms msec milliseconds"),
+        (US, "us µs \u03bcs usec microseconds"),
+        (NS, "ns nsec nanoseconds"),
+        (1, "ps picoseconds"),
+        (Fraction(1, 1000), "fs femtoseconds"),
+    )
+    for name in names.split()
+}
+"""In picoseconds."""
+
+_WORDS = {"x": X, "u": X, "z": Z, "l": 0, "h": 1, "low": 0, "high": 1, "false": 0, "true": 1}
+_NUMBER = re.compile(r"([-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:e[-+]?0?\d\d?)?)(\D{0,12})")
+_PACKED = re.compile(r"(0?[xh]|0?b)?([0-9a-f]{1,64})")
+DATE = re.compile(r"(\d{4}-\d\d-\d\d)T?(\d\d:\d\d):(\d\d(?:\.\d{1,12})?)(Z|[-+]\d\d(?::?\d\d)?)?")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def _normalized(cell: str) -> str:
+    """The cell with no spaces, with a decimal point, and with an ASCII minus sign."""
+    cell = cell[:100] if cell.isascii() else unicodedata.normalize("NFKC", cell[:100])
+    return "".join(cell.split()).replace(",", ".").replace("−", "-")
+
+
+def is_value(cell: str) -> bool:
+    plain = _normalized(cell)
+    number = _NUMBER.fullmatch(plain.lower())
+    if number and (not number[2] or number[2] in UNITS):
+        return "," not in cell[-1] and len(cell.split()) <= 1 + bool(number[2])
+    return plain.lower() in _WORDS or bool(DATE.fullmatch(plain) or re.fullmatch(r"0x\w+", plain))
+
+
+def level_in(cell: str) -> int | None:
+    if cell in ("0", "1"):
+        return int(cell)
+    plain = _normalized(cell).lower()
+    if (number := _NUMBER.fullmatch(plain)) and not number[2] and float(plain) in (0, 1):
+        return int(float(plain))
+    return _WORDS.get(plain)
+
+
+def integer_in(cell: str, base: int) -> int | None:
+    """A number in `base`, unless a prefix such as 0x or h gives another."""
+    plain = _normalized(cell).lower()
+    if match := _PACKED.fullmatch(plain):
+        prefix = (match[1] or " ")[-1]
+        with suppress(ValueError):
+            if prefix == "b" and base == 16:
+                return int(plain, base)
+            return int(match[2], {"x": 16, "h": 16, "b": 2}.get(prefix, base))
+    return None
+
+
+def date_in(cell: str) -> int | None:
+    """An ISO 8601 time, in picoseconds since 1970."""
+    if match := DATE.fullmatch(_normalized(cell)):
+        with suppress(ValueError, OverflowError):
+            minute = datetime.fromisoformat(f"{match[1]}T{match[2]}{match[4] or 'Z'}")
+            minutes = (minute - _EPOCH) // timedelta(minutes=1)
+            return int((60 * minutes + Fraction(match[3])) * SECOND)
+    return None
+
+
+def number_in(cell: str) -> tuple[Fraction, Fraction | None] | None:
+    """A number, and the unit of time beside it if there is one."""
+    match = _NUMBER.fullmatch(_normalized(cell).lower())
+    if not match or (match[2] and match[2] not in UNITS):
+        return None
+    return Fraction(match[1]), UNITS.get(match[2])
+
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 1000
@@ -249,3 +334,128 @@ def _column(number: int, name: str, cells: Sequence[str]) -> Column:
     numbers = [cell for cell in cells if cell.upper() != "X"]
     packed = not _mostly_levels(numbers) and all(integer_in(c, 10) is not None for c in numbers)
     return Column(number, name, 10 if packed else None)
+
+
+Row = Sequence[str]
+
+_AXIS = re.compile(r"x|x.axis|sequence|time tags.*", re.I)
+_VOLTS = re.compile(r"(?:\s*[\[(]|(?<=\d)|^)(m?)(?:v|volts?)[\])]?$", re.I)
+_SETTING = re.compile(r"(t0|tinc)\s*=(.*)", re.I)
+_SETTINGS = {"t0": "start", "tinc": "increment"}
+_COLUMNS_A_CHANNEL = 6
+"""Where settings stand to the left: a name, its value, a gap, the time, the volts, a gap."""
+
+
+def scope_layout(head: CsvHead) -> CsvLayout | None:
+    """None if the file is not one of volts."""
+    rows = head.rows
+    if len(rows[0]) > 4 and rows[0][0].lower() == "record length" and _is_number(rows[0][4]):
+        return _settings_on_the_left(head)
+    above = next((n for n, row in enumerate(rows) if _is_reading(row, rows[n + 1 : n + 3])), 0)
+    data = [row for row in rows[above:] if row]
+    width = max(map(len, data), default=0)
+    headings = [row for row in rows[:above] if row]
+    names, units = _names_and_units(headings, width)
+    settings = _settings(names, units)
+    counted = "increment" in settings
+    axes = [n for n, name in enumerate(names[:width]) if names_time(name) or _AXIS.fullmatch(name)]
+    axes = axes or ([] if counted else [0])
+    numbers = [n for n in range(width) if n not in axes and any(any(r[n:][:1]) for r in data)]
+    in_volts = [n for n in numbers if _VOLTS.search(_cell(units, n)) or _has_fractions(data, n)]
+    if len(in_volts) < min(2, len(numbers)) or not numbers:
+        return None
+
+    labels = next((row for row in headings if row[0].lower() == "label"), [])
+    columns = [
+        _volts_column(n, _cell(names, n), _cell(units, n), _cell(labels, n))
+        for n in numbers
+        if "peak detect" not in _cell(names, n).lower()
+    ]
+    layout = _layout(head, above, data[0], columns)
+    if counted:
+        if settings["increment"] <= 0:
+            raise Unreadable("states a time between samples that is not above zero. Save it again")
+        layout.sample_rate = float(SECOND / settings["increment"])
+        layout.origin = round(settings.get("start", Fraction(0)))
+        layout.time, layout.counts_samples = (axes[0], True) if axes else (None, False)
+    else:
+        layout.time = next((n for n in axes if _has_fractions(data, n)), axes[0])
+        heading = _cell(names, layout.time)
+        layout.unit = time_unit(heading) or time_unit(_cell(units, layout.time) + "s")
+        layout.unit = layout.unit or time_unit(_cell(units, layout.time))
+        layout.has_fractions = _has_fractions(data, layout.time)
+        if heading == "TIME" or _AXIS.fullmatch(heading):
+            layout.unit = layout.unit or Fraction(SECOND)
+    return layout
+
+
+def _settings_on_the_left(head: CsvHead) -> CsvLayout:
+    first = head.rows[0]
+    source = next((row for row in head.rows if row and row[0].lower() == "source"), [])
+    columns = [
+        Column(n, _cell(source, n - 3) or f"CH{n // _COLUMNS_A_CHANNEL + 1}")
+        for n in range(4, len(first), _COLUMNS_A_CHANNEL)
+    ]
+    layout = _layout(head, 0, first, columns)
+    layout.time, layout.unit = 3, Fraction(SECOND)
+    return layout
+
+
+def _layout(head: CsvHead, above: int, first_row: list[str], columns: list[Column]) -> CsvLayout:
+    width = max((column.number for column in columns), default=0) + 1
+    named = max(width, *map(len, head.rows))
+    return CsvLayout(head.separator, above, first_row, width, named, columns)
+
+
+def _cell(row: Row, column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _is_number(cell: str) -> bool:
+    return number_in(cell) is not None
+
+
+def _is_reading(row: Row, below: Sequence[Row]) -> bool:
+    """A row of numbers. Channels that are named 1, 2 and so on have their units below them."""
+    first = next(filter(None, row), "")
+    return _is_number(first) and not any(r and _VOLTS.match(r[-1]) for r in below)
+
+
+def _has_fractions(rows: Sequence[Row], column: int) -> bool:
+    cells = [cell for row in rows[:200] if re.search("[.,eE]", cell := _cell(row, column))]
+    fractions = sum(bool(n and n[0].denominator > 1) for n in map(number_in, cells))
+    return 10 * fractions > len(rows[:200])
+
+
+def _names_and_units(headings: Sequence[Row], width: int) -> tuple[Row, Row]:
+    wide = [row for row in headings[-2:] if len(row) >= width]
+    if len(wide) == 2 and any(map(_VOLTS.match, wide[1])):
+        return wide[0], wide[1]
+    return wide[-1] if wide else [], []
+
+
+def _settings(names: Row, units: Row) -> dict[str, Fraction]:
+    """Rigol's `start` and `increment`, in picoseconds."""
+    cells = {name.lower(): _cell(units, n) for n, name in enumerate(names)}
+    cells |= {_SETTINGS[m[1].lower()]: m[2] for name in names if (m := _SETTING.fullmatch(name))}
+    settings = {}
+    for name in _SETTINGS.values() if cells.get("increment") else ():
+        if name in cells:
+            if not (number := number_in(cells[name])):
+                raise Unreadable(f"has {excerpt(cells[name])} for its {name} time. Save it again")
+            settings[name] = number[0] * (number[1] or SECOND)
+            if abs(settings[name]) > MAX_TIME:
+                raise too_long()
+    return settings
+
+
+def _volts_column(number: int, name: str, unit: str, label: str) -> Column:
+    stated = _VOLTS.search(unit) or _VOLTS.search(name)
+    name = label or _VOLTS.sub("", name) or f"column {number + 1}"
+    packed = re.fullmatch(r"D\d+-D\d+", name)
+    return Column(
+        number,
+        f"CH{name}" if name.isdecimal() else name,
+        10 if packed else None,
+        1e-3 if stated and stated[1] else 1.0,
+    )
