@@ -1,12 +1,13 @@
-"""How to wire a board in place of a chip: a table and a picture, both from the pin map."""
+"""How to wire a board in place of a chip, and a 5 V Arduino to it: a table and a picture."""
 
 from collections.abc import Iterator
+from itertools import count
 from textwrap import wrap
 from typing import Any, NamedTuple
 
-from tlcemu.boards import arduino
 from tlcemu.boards.pinmap import Board, HeaderPin, PinHeader
 from tlcemu.boards.protocol import MemoryLayout
+from tlcemu.chips import family_of
 from tlcemu.errors import printable
 from tlcemu.parts import Part
 from tlcemu.templating import templates
@@ -21,6 +22,23 @@ CAUTIONS = (
 _RAIL_KINDS = {None: "free", "GND": "ground"}
 _PITCH, _COLUMN, _TOP = 30, 440, 118
 
+DOWN_SHIFTER = "74LVC245"
+"""Its inputs take 5 V, and it runs on 3.3 V."""
+UP_SHIFTER = "74AHCT125"
+"""It runs on 5 V, and takes 3.3 V for high. An ATmega would need 3 V, with no margin."""
+RESISTOR = "10 kΩ"
+
+_SHIFTER_NOTES = (
+    f"{DOWN_SHIFTER}: pins 20 (VCC) and 1 (DIR) to the board's 3.3 V. Pins 10 (GND), 19 (OE) and "
+    "the unused inputs among pins 2 to 9 to GND.",
+    f"{UP_SHIFTER}: pin 14 (VCC) to the Arduino's 5 V. Pin 7 (GND), the enables on pins 1, 4, 10 "
+    "and 13, and the unused inputs among pins 2, 5, 9 and 12 to GND.",
+    "Put 100 nF across each shifter's supply, and join all grounds. The Arduino's pins are a "
+    "suggestion that suits hardware SPI on an Uno.",
+)
+_GATES = ((2, 3), (5, 6), (9, 8), (12, 11))
+"""The input and the output of each buffer of the 74AHCT125."""
+
 
 class Connection(NamedTuple):
     pin: str
@@ -34,8 +52,8 @@ class Connection(NamedTuple):
 def connections(part: Part, board: Board) -> list[Connection]:
     """The logic pins, then the channels that have a pin."""
     sites = board.sites(part)
-    pulls = {None: "", 0: f", add {arduino.RESISTOR} to GND", 1: ", pulled up"}
-    pull_up = f"{arduino.RESISTOR} to 3.3 V"
+    pulls = {None: "", 0: f", add {RESISTOR} to GND", 1: ", pulled up"}
+    pull_up = f"{RESISTOR} to 3.3 V"
     return [
         *(
             Connection(p.name, p.number, sites[p.name], "input", f"input{pulls[p.pull]}")
@@ -72,8 +90,7 @@ def notes(layout: MemoryLayout, board: Board) -> list[str]:
     """The notes that apply to this chip on this board."""
     part = layout.part
     lines = [
-        f"Add {arduino.RESISTOR} from {pin.name} to GND: "
-        "the chip pulls it down, and an iCE40 cannot."
+        f"Add {RESISTOR} from {pin.name} to GND: the chip pulls it down, and an iCE40 cannot."
         for pin in part.inputs
         if pin.pull == 0
     ]
@@ -127,7 +144,7 @@ def picture(layout: MemoryLayout, board: Board) -> str:
         headers.append({"name": header.name, "x": x, "rows": rows, "across": across, "pins": pins})
         left += width
     width = max(left + 2 * _PITCH, 720)
-    down, up = arduino.shifted_signals(layout.part, board)
+    down, up = shifted_signals(layout.part, board)
     return (
         templates("tlcemu.boards", lambda value: printable(value) if type(value) is str else value)
         .get_template("wiring.svg.j2")
@@ -135,8 +152,8 @@ def picture(layout: MemoryLayout, board: Board) -> str:
             title=f"{layout.title} on the {board.title}",
             headers=headers,
             board=board.title,
-            shifters=[(arduino.DOWN_SHIFTER, "3.3 V", down), (arduino.UP_SHIFTER, "5 V", up)],
-            lines=_bullets([*arduino.NOTES, *_advice(layout, board)], width),
+            shifters=[(DOWN_SHIFTER, "3.3 V", down), (UP_SHIFTER, "5 V", up)],
+            lines=_bullets([*_SHIFTER_NOTES, *_advice(layout, board)], width),
             width=width,
             shift=(width - left) // 2,
             top=_TOP,
@@ -171,3 +188,46 @@ def _pins(header: PinHeader, used: dict[tuple[str, int], Connection]) -> Iterato
             "label": signal.pin if signal else rail or "",
             "remark": signal.remark.partition(", ")[2].removeprefix("add ") if signal else "",
         }
+
+
+class ShiftedSignal(NamedTuple):
+    name: str
+    arduino_pin: str
+    five_volt_side: int
+    """The shifter's pin towards the Arduino."""
+    board_side: int
+    site: HeaderPin
+    resistor: str
+
+
+def shifted_signals(part: Part, board: Board) -> tuple[list[ShiftedSignal], list[ShiftedSignal]]:
+    """Those that go to the board, and those that come back."""
+    sites, pins = board.sites(part), _arduino_pins(part)
+    # A shifter always drives the board, so the chip's own pull resistors move in front of it.
+    pulls = {None: "", 0: f"{RESISTOR} to GND", 1: f"{RESISTOR} to 5 V"}
+    down = [
+        ShiftedSignal(pin.name, pins[pin.name], 2 + n, 18 - n, sites[pin.name], pulls[pin.pull])
+        for n, pin in enumerate(part.inputs)
+    ]
+    up = [
+        ShiftedSignal(
+            pin.name,
+            pins[pin.name],
+            output,
+            source,
+            sites[pin.name],
+            f"{RESISTOR} to 3.3 V" if pin in part.error_outputs else "",
+        )
+        for pin, (source, output) in zip(
+            (*part.serial_outputs, *part.error_outputs), _GATES, strict=False
+        )
+    ]
+    return down, up
+
+
+def _arduino_pins(part: Part) -> dict[str, str]:
+    usual = (*part.serial_ports[0].pins, part.blanking.name)
+    pins = dict(zip(usual, ("D11", "D13", "D10", "D12", "D9"), strict=True))
+    pins |= dict(family_of(part).board.arduino_pins)
+    free = (f"D{n}" for n in count(2) if f"D{n}" not in pins.values())
+    return {pin.name: pins.get(pin.name) or next(free) for pin in part.pins}

@@ -1,5 +1,7 @@
-"""The top level of an image: the emulator, connected to the pads of a board."""
+"""The top level of an image, which joins the emulator to the pads, and its smaller variants."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from amaranth import Elaboratable, Module
@@ -7,9 +9,15 @@ from amaranth.build import Attrs, Pins, Resource
 from amaranth.lib import io
 
 from tlcemu.boards.gateware.emulator import Emulator
-from tlcemu.boards.gateware.pll import pll, uses_oscillator_pad
+from tlcemu.boards.gateware.pll import pll, pll_settings, uses_oscillator_pad
 from tlcemu.boards.pinmap import Board
 from tlcemu.boards.protocol import MemoryLayout
+from tlcemu.boards.stream import RecorderFormat
+from tlcemu.chips import family_of
+from tlcemu.parts import Part
+
+_BLOCK_RAM_BITS = 4096
+_LINK_BLOCK_RAMS = 2
 
 
 class Top(Elaboratable):
@@ -60,3 +68,24 @@ class Top(Elaboratable):
             pad = header_pin(f"OUT{n}", "o")
             m.d.comb += [pad.o.eq(0), pad.oe.eq(emulator.out[n])]
         return m
+
+
+def variants(part: Part, chain: int, outputs_of: int, board: Board) -> Iterator[MemoryLayout]:
+    """The designs that a build tries, from the most complete to the smallest."""
+    plain = MemoryLayout(part, chain, outputs_of, board_id=board.id)
+    if recorder := _recorder(part, board):
+        yield replace(plain, monitor=True, recorder=recorder)
+    yield replace(plain, monitor=True)
+    yield plain
+    if optional := family_of(part).board.optional_registers:
+        yield replace(plain, omitted=tuple(map(part.register, optional)))
+
+
+def _recorder(part: Part, board: Board) -> RecorderFormat | None:
+    """With the deepest buffer that the block RAMs allow."""
+    if (settings := pll_settings(board)) is None:
+        return None
+    recorder = RecorderFormat(part, settings.hz, depth=0)
+    width = recorder.record_bits + recorder.record_bits % 2  # A block RAM is at least 2 bits wide.
+    most = (board.device.block_rams - _LINK_BLOCK_RAMS) * _BLOCK_RAM_BITS // width
+    return replace(recorder, depth=1 << most.bit_length() - 1)

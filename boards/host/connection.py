@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import serial
 
 from tlcemu.boards.host.ports import PORT_ERRORS, LinkError, find_port, open_port
-from tlcemu.boards.host.reports import MAX_REPORT_BYTES, StatusReport, parse_reports
+from tlcemu.boards.host.status import MAX_REPORT_BYTES, StatusReport, parse_reports
 from tlcemu.boards.protocol import BAUD, TAG, WORD_BITS, MemoryLayout, command
 from tlcemu.boards.stream import START_OR_STOP
 

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from tlcemu import cache, files
 from tlcemu.boards import gateware, toolchain, wiring
-from tlcemu.boards.gateware.top import Top
-from tlcemu.boards.gateware.variants import variants
+from tlcemu.boards.gateware.top import Top, variants
 from tlcemu.boards.pinmap import Board, get_board
 from tlcemu.boards.protocol import ADDRESS_BITS, MemoryLayout
 from tlcemu.boards.toolchain import yowasp

@@ -20,9 +20,8 @@ from tests.capture import exports
 from tests.capture.formats import test_oscilloscopes as oscilloscopes
 from tests.firmware.monitor import PROGRAMS
 from tlcemu.boards.host.recording import BoardRecording
-from tlcemu.boards.host.reports import parse_reports
 from tlcemu.boards.host.saving import save
-from tlcemu.boards.host.status import status_of
+from tlcemu.boards.host.status import parse_reports, status_of
 from tlcemu.boards.protocol import MemoryLayout
 from tlcemu.boards.stream import RecorderFormat
 from tlcemu.capture import load

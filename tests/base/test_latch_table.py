@@ -3,7 +3,7 @@ import pytest
 from tlcemu.drivers import driver_for
 from tlcemu.replay import replay
 from tlcemu.report import terminal
-from tlcemu.report.latch_table import latch_table
+from tlcemu.report.latches import latch_table
 
 
 @pytest.mark.parametrize(("width", "counts"), [(100, [0, 2]), (80, [0, 1, 1])])

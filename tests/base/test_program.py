@@ -94,7 +94,7 @@ def test_an_output_that_cannot_be_written_gets_one_line(redirection, message):
     assert [message in line for line in result.stderr.splitlines()] == [True]
 
 
-@pytest.mark.parametrize("module", ["click", "tlcemu.cli.capture_options", "numpy"])
+@pytest.mark.parametrize("module", ["click", "tlcemu.cli.options", "numpy"])
 def test_ctrl_c_during_start_up_gets_one_line(module):
     script = f"""
 import signal, sys

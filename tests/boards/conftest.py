@@ -17,6 +17,6 @@ def small_tlc5942():
 @pytest.fixture(autouse=True)
 def no_real_devices(monkeypatch, tmp_path):
     monkeypatch.setattr("tlcemu.boards.host.ports.comports", list)
-    monkeypatch.setattr("tlcemu.boards.host.usb.USB_DEVICES", tmp_path / "usb")
-    monkeypatch.setattr("tlcemu.boards.host.usb.USB_NODES", tmp_path / "nodes")
+    monkeypatch.setattr("tlcemu.boards.host.flash.USB_DEVICES", tmp_path / "usb")
+    monkeypatch.setattr("tlcemu.boards.host.flash.USB_NODES", tmp_path / "nodes")
     monkeypatch.delenv("TLCEMU_PORT", raising=False)

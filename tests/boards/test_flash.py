@@ -10,9 +10,9 @@ import pytest
 from tests.boards.simulated import cable, simulated_board, terminal
 from tests.boards.streams import report_bytes
 from tests.boards.test_protocol_1 import old_board
-from tlcemu.boards.gateware.variants import variants
-from tlcemu.boards.host import flash, usb
-from tlcemu.boards.host.reports import parse_reports
+from tlcemu.boards.gateware.top import variants
+from tlcemu.boards.host import flash
+from tlcemu.boards.host.status import parse_reports
 from tlcemu.boards.pinmap import MAPS, get_board
 from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
@@ -98,7 +98,7 @@ def test_each_failure_has_its_own_advice(install, tmp_path, name, says, status, 
 
 
 def plug_in(name, number, tty):
-    device = usb.USB_DEVICES / name
+    device = flash.USB_DEVICES / name
     (device / f"{name}:1.1" / tty).mkdir(parents=True)
     facts = {"idVendor": "0403", "idProduct": "6010", "busnum": "1", "devnum": number}
     for fact, value in facts.items():
@@ -119,16 +119,16 @@ def test_of_several_boards_only_the_named_one_is_loaded(install, tmp_path, name,
     plug_in("1-3", 9, "ttyUSB3")
     for port in (None, "/dev/ttyUSB2"):
         with pytest.raises(TlcemuError, match=r"2 FT2232H boards.*ttyUSB1 and .*ttyUSB3.*--port"):
-            usb.choose(port)
-    command = install(name).command(tmp_path / "top.bin", "flash", usb.choose("/dev/ttyUSB3"))
+            flash.choose(port)
+    command = install(name).command(tmp_path / "top.bin", "flash", flash.choose("/dev/ttyUSB3"))
     assert command[-3:-1] == selecting.split()
 
 
 def test_the_only_board_is_not_loaded_if_another_was_named():
     plug_in("1-2", 7, "ttyUSB1")
-    assert usb.choose("/dev/ttyUSB1") == usb.choose(None) == usb.UsbBoard("/dev/ttyUSB1")
+    assert flash.choose("/dev/ttyUSB1") == flash.choose(None) == flash.UsbBoard("/dev/ttyUSB1")
     with pytest.raises(TlcemuError, match="link on /dev/ttyUSB1, not /dev/ttyUSB3"):
-        usb.choose("/dev/ttyUSB3")
+        flash.choose("/dev/ttyUSB3")
 
 
 def test_elsewhere_boards_are_told_apart_by_serial_number(install, tmp_path, monkeypatch):
@@ -137,16 +137,16 @@ def test_elsewhere_boards_are_told_apart_by_serial_number(install, tmp_path, mon
             SimpleNamespace(device=f"COM{n}", serial_number=serial, location=None)
             for n, serial in enumerate(serials)
         ]
-        monkeypatch.setattr(usb, "link_ports", lambda: found)
+        monkeypatch.setattr(flash, "link_ports", lambda: found)
 
     ports("ib1B", "ib2B")
-    command = install("iceprog").command(tmp_path / "top.bin", "flash", usb.choose("com1"))
+    command = install("iceprog").command(tmp_path / "top.bin", "flash", flash.choose("com1"))
     assert command[1:3] == ["-d", "s:0x0403:0x6010:ib2"]
     with pytest.raises(TlcemuError, match="openFPGALoader cannot pick"):
-        install("openFPGALoader").command(tmp_path / "top.bin", "flash", usb.choose(r"\\.\COM1"))
+        install("openFPGALoader").command(tmp_path / "top.bin", "flash", flash.choose(r"\\.\COM1"))
     ports(None, None)
     with pytest.raises(TlcemuError, match="Unplug all but yours"):
-        usb.choose("COM1")
+        flash.choose("COM1")
 
 
 @pytest.mark.parametrize(

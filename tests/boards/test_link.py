@@ -8,7 +8,7 @@ import pytest
 
 from tests.boards.simulated import cable, simulated_board, terminal
 from tlcemu.boards import Link, LinkError
-from tlcemu.boards.host.reports import parse_reports
+from tlcemu.boards.host.status import parse_reports
 from tlcemu.boards.protocol import TAG, command
 from tlcemu.boards.toolchain.build import build
 from tlcemu.errors import TlcemuError

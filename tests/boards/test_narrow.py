@@ -4,8 +4,7 @@ from amaranth.sim import Simulator
 
 from tests.narrow import NARROW
 from tlcemu.boards.gateware.emulator import Emulator
-from tlcemu.boards.host.reports import parse_reports
-from tlcemu.boards.host.status import status_of
+from tlcemu.boards.host.status import parse_reports, status_of
 from tlcemu.boards.pinmap import get_board
 from tlcemu.boards.protocol import BAUD, TAG, MemoryLayout, command
 from tlcemu.chips import PARTS

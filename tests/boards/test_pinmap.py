@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.conftest import ROOT
-from tlcemu.boards import arduino, wiring
+from tlcemu.boards import wiring
 from tlcemu.boards.pinmap import MAPS, get_board
 from tlcemu.boards.protocol import MemoryLayout
 from tlcemu.boards.toolchain.build import build
@@ -94,7 +94,7 @@ def test_a_board_file_may_have_a_capital_suffix_and_hold_control_characters(tmp_
 
 @pytest.mark.parametrize("part", PARTS.values(), ids=str)
 def test_every_logic_pin_has_a_way_to_or_from_an_arduino(part):
-    down, up = arduino.shifted_signals(part, get_board("hx8k-evn"))
+    down, up = wiring.shifted_signals(part, get_board("hx8k-evn"))
     assert [signal.name for signal in down] == [pin.name for pin in part.inputs]
     assert {signal.name for signal in up} == {pin.name for pin in part.pins if pin.is_output}
     assert len({signal.arduino_pin for signal in down + up}) == len(part.pins)

@@ -10,8 +10,7 @@ from tests.boards.simulated import terminal
 from tests.boards.streams import report_bytes
 from tlcemu.boards import Link, LinkError
 from tlcemu.boards.host.ports import find_port
-from tlcemu.boards.host.reports import parse_reports
-from tlcemu.boards.host.status import status_of
+from tlcemu.boards.host.status import parse_reports, status_of
 from tlcemu.boards.protocol import MemoryLayout
 from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError

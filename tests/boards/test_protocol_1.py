@@ -7,7 +7,7 @@ import pytest
 from tests.boards.simulated import terminal
 from tests.boards.streams import crc
 from tlcemu.boards import Link
-from tlcemu.boards.host.reports import parse_reports
+from tlcemu.boards.host.status import parse_reports
 from tlcemu.boards.protocol import TAG
 
 # What that release's gateware sent in Amaranth's simulator, after a frame was latched: the command

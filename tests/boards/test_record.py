@@ -12,13 +12,12 @@ import pytest
 from tests.boards.simulated import terminal
 from tests.boards.streams import ScriptedBoard, report_bytes, stream_bytes
 from tlcemu.boards import Link, LinkError
-from tlcemu.boards.gateware.variants import variants
+from tlcemu.boards.gateware.top import variants
 from tlcemu.boards.host import reset
-from tlcemu.boards.host.earlier_state import lasting_problems
-from tlcemu.boards.host.record import recorded
+from tlcemu.boards.host.record import lasting_problems, recorded
 from tlcemu.boards.host.recording import BoardRecording
-from tlcemu.boards.host.reports import parse_reports
 from tlcemu.boards.host.saving import save
+from tlcemu.boards.host.status import parse_reports
 from tlcemu.boards.pinmap import MAPS, get_board
 from tlcemu.capture import load
 from tlcemu.check import check

@@ -9,12 +9,11 @@ import pytest
 from amaranth import Module
 from amaranth.sim import Simulator
 
-from tlcemu.boards.gateware.monitor import PinMonitor
+from tlcemu.boards.gateware.analyser import PinMonitor
 from tlcemu.boards.gateware.pll import pll_settings
 from tlcemu.boards.gateware.recorder import Recorder
-from tlcemu.boards.gateware.variants import variants
-from tlcemu.boards.host.decoder import OVERFLOW
-from tlcemu.boards.host.recording import BoardRecording
+from tlcemu.boards.gateware.top import variants
+from tlcemu.boards.host.recording import OVERFLOW, BoardRecording
 from tlcemu.boards.pinmap import get_board
 from tlcemu.boards.stream import RecorderFormat
 from tlcemu.chips import PARTS, get_part

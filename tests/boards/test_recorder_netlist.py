@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.boards.simulated import recording_cable, simulated_board
-from tlcemu.boards.host.decoder import OVERFLOW
+from tlcemu.boards.host.recording import OVERFLOW
 from tlcemu.boards.stream import BLOCK_RECORDS, MAX_BAUD
 from tlcemu.boards.toolchain.build import build
 from tlcemu.capture import load, write_vcd

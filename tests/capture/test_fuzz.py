@@ -6,7 +6,7 @@ import struct
 import pytest
 
 from evidence.fuzz.targets import TARGETS, Target, _check_word
-from tlcemu.boards.host.reports import parse_reports
+from tlcemu.boards.host.status import parse_reports
 
 
 @pytest.mark.parametrize("name", TARGETS)

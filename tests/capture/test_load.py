@@ -16,7 +16,7 @@ from benchmarks.verdicts.memory import MemoryReader
 from tests.capture.exports import ROWS, expected, refusal, saleae, saved, sigrok, table, vcd, waves
 from tlcemu import progress
 from tlcemu.capture import limits, load, write_vcd
-from tlcemu.cli.capture_options import capture_options
+from tlcemu.cli.options import capture_options
 from tlcemu.errors import TlcemuError
 
 SAVERS = {

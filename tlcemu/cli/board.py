@@ -7,8 +7,8 @@ import click
 
 from tlcemu.cli import options
 from tlcemu.cli.board_record import check, record
-from tlcemu.cli.flash import load_options
-from tlcemu.cli.link_options import link_options
+from tlcemu.cli.build import load_options
+from tlcemu.cli.options import link_options
 from tlcemu.errors import TlcemuError, printable
 
 

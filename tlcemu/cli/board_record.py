@@ -9,9 +9,8 @@ import click
 
 from tlcemu.chips import get_part
 from tlcemu.cli import options
-from tlcemu.cli.capture_options import capture_options
 from tlcemu.cli.check_options import CheckFlags, check_options
-from tlcemu.cli.link_options import link_options
+from tlcemu.cli.options import capture_options, link_options
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 from tlcemu.units import SECOND, parse_time
@@ -112,8 +111,7 @@ def check(
     The board's faults count, and those given here are set while it records.
     """
     from tlcemu.boards import Link
-    from tlcemu.boards.host.earlier_state import lasting_problems
-    from tlcemu.boards.host.record import faults_added, recorder_of
+    from tlcemu.boards.host.record import faults_added, lasting_problems, recorder_of
     from tlcemu.boards.host.saving import check_path, save
     from tlcemu.check import check as run_check
     from tlcemu.check.expect_file import read_expected

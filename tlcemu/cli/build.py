@@ -1,4 +1,4 @@
-"""`tlcemu build`"""
+"""`tlcemu build` and `tlcemu flash`"""
 
 import json
 from pathlib import Path
@@ -40,4 +40,55 @@ def build(part: Part, board: str, chain: int, outputs_of: int, folder: Path, as_
         click.echo(json.dumps(report.build_json(image, written)))
     else:
         report.print_build(image, written)
+    return 0
+
+
+load_options = options.stacked(
+    click.option(
+        "--into",
+        "memory",
+        type=click.Choice(["flash", "sram"], case_sensitive=False),
+        help="Only flash survives a power cycle. Default: sram on hx8k-evn, else flash.",
+    ),
+    click.option(
+        "--programmer",
+        type=click.Choice(["iceprog", "openFPGALoader"], case_sensitive=False),
+        help="Default: the first of these on PATH.",
+    ),
+)
+
+
+@click.command(epilog=options.CHIPS)
+@image_options
+@load_options
+@click.option(
+    "--port",
+    metavar="PORT",
+    envvar="TLCEMU_PORT",
+    help="The board's serial port, which picks it among several. Default: $TLCEMU_PORT.",
+)
+def flash(
+    part: Part,
+    board: str,
+    chain: int,
+    outputs_of: int,
+    memory: str | None,
+    programmer: str | None,
+    port: str | None,
+) -> int:
+    """Load a board so that it stands in for the chip.
+
+    Builds the bitstream first, unless it is in the cache, and afterwards asks the board what it
+    runs. On hx8k-evn, SRAM needs the jumpers at J6 1-2 and 3-4 with J7 off, and flash needs J6 1-3
+    and 2-4 with J7 on.
+    """
+    from tlcemu.boards.host.flash import choose, find_programmer, load_and_confirm
+    from tlcemu.boards.pinmap import get_board
+    from tlcemu.boards.toolchain.build import build
+    from tlcemu.report.board_build import print_flashed
+
+    target, program = get_board(board), find_programmer(programmer)
+    program.selecting(choose(port))  # Refuses before a build that may take minutes.
+    image, memory = build(part, target, chain, outputs_of), memory or target.memory
+    print_flashed(image, memory, load_and_confirm(image, program, memory, port))
     return 0

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from tlcemu.cli import options
-from tlcemu.cli.capture_options import capture_options
 from tlcemu.cli.check_options import CheckFlags, check_options
+from tlcemu.cli.options import capture_options
 from tlcemu.parts import Part
 
 

@@ -15,7 +15,18 @@ from tlcemu.cli.options import CHIPS
 from tlcemu.errors import TlcemuError
 from tlcemu.report.progress import showing_progress
 
-COMMANDS = ("run", "cosim", "check", "export", "build", "flash", "board", "current", "tools")
+# Each command, and its file.
+COMMANDS = {
+    "run": "run",
+    "cosim": "cosim",
+    "check": "check",
+    "export": "export",
+    "build": "build",
+    "flash": "build",
+    "board": "board",
+    "current": "current",
+    "tools": "tools",
+}
 
 
 class _Commands(click.Group):
@@ -25,7 +36,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = getattr(import_module(f"tlcemu.cli.{cmd_name}"), cmd_name)
+        module = import_module(f"tlcemu.cli.{COMMANDS[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name)
         return command
 
     def make_context(self, *arguments: Any, **options: Any) -> click.Context:

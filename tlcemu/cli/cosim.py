@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from tlcemu.cli import options
-from tlcemu.cli.capture_options import capture_options
+from tlcemu.cli.options import capture_options
 from tlcemu.errors import TlcemuError
 from tlcemu.files import refuse_overwrite
 from tlcemu.parts import Part

@@ -1,6 +1,7 @@
 """Arguments and flags that several commands share, so that they agree."""
 
 from collections.abc import Callable, Iterable
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,7 +11,7 @@ from tlcemu.chips import PARTS, get_part
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 from tlcemu.parts.schema import check_chain
-from tlcemu.units import parse_time
+from tlcemu.units import parse_rate, parse_time, parse_volts
 
 if TYPE_CHECKING:
     from tlcemu.trace import Fault
@@ -113,3 +114,63 @@ def faults_from(
         values[kind, chip] = values.get((kind, chip), 0) | bit
         faults[time, kind, chip] = Fault(kind, values[kind, chip], chip, time or None)
     return tuple(faults.values())
+
+
+def _pairs(flag: str, example: str) -> Callable[[Iterable[str]], dict[str, str] | None]:
+    def convert(texts: Iterable[str]) -> dict[str, str] | None:
+        pairs: dict[str, str] = {}
+        for text in texts:
+            pin, _, value = (piece.strip() for piece in text.partition("="))
+            if not pin or not value:
+                raise TlcemuError(f"{flag} cannot take {text!r}. Write it as in {flag} {example}")
+            if pairs.setdefault(pin.upper(), value) != value:
+                raise TlcemuError(f"{flag} is given twice for {pin}. Keep one")
+        return pairs or None
+
+    return convert
+
+
+# Keyword of `load`: flag, form, conversion, help.
+_CAPTURE_FLAGS: dict[str, tuple[str, str, Callable[[Any], Any], str]] = {
+    "pins": ("--pin", "PIN=SIGNAL", _pairs("--pin", "CLK=D0"), "Name a pin's signal. Repeats."),
+    "ties": ("--tie", "PIN=LEVEL", _pairs("--tie", "OE=low"), "Hold a pin low or high. Repeats."),
+    "sample_rate": ("--sample-rate", "RATE", parse_rate, "The analyser's rate, as in 24MHz."),
+    "threshold": ("--threshold", "VOLTS", parse_volts, "For an oscilloscope's CSV, as in 1.65V."),
+    "glitch": ("--glitch", "TIME", parse_time, "Drop pulses this long or shorter, as in 10ns."),
+    "start": ("--from", "TIME", parse_time, "Start at this time of the capture, as in 1.5ms."),
+    "end": ("--to", "TIME", parse_time, "Stop at this time of the capture."),
+}
+
+
+def capture_options(command: Callable[..., int]) -> Callable[..., int]:
+    """Hands the command `reading`: the flags that were given, as keyword arguments for `load`."""
+
+    @wraps(command)
+    def with_reading(*arguments: Any, **flags: Any) -> int:
+        given = {key: value for key in _CAPTURE_FLAGS if (value := flags.pop(key)) is not None}
+        return command(*arguments, reading=given, **flags)
+
+    options = (
+        click.option(
+            flag, key, metavar=form, multiple="=" in form, callback=converting(convert), help=text
+        )
+        for key, (flag, form, convert, text) in _CAPTURE_FLAGS.items()
+    )
+    return stacked(*options)(with_reading)
+
+
+link_options = stacked(
+    click.option(
+        "--port",
+        metavar="PORT",
+        envvar="TLCEMU_PORT",
+        help="The board's serial port. Default: $TLCEMU_PORT, or the one board on USB.",
+    ),
+    click.option(
+        "--timeout",
+        type=click.FloatRange(0, 3600, min_open=True),
+        metavar="SECONDS",
+        default=2.0,
+        help="How long to wait for an answer. Default: 2.",
+    ),
+)

@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from tlcemu.cli import options
-from tlcemu.cli.capture_options import capture_options
 from tlcemu.cli.check_options import CheckFlags, check_options
+from tlcemu.cli.options import capture_options
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 from tlcemu.units import SECOND, format_time, parse_rate, parse_time

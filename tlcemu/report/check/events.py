@@ -14,8 +14,7 @@ from tlcemu.check.traffic import ChipEvent
 from tlcemu.model.events import Latch, Value, chip_values
 from tlcemu.parts.schema import Register
 from tlcemu.report.check.status import TIME_WIDTH, status_lines
-from tlcemu.report.latch_table import latch_table
-from tlcemu.report.latches import gain_text, value_text
+from tlcemu.report.latches import gain_text, latch_table, value_text
 from tlcemu.report.terminal import bars, wrapped
 from tlcemu.trace import (
     time_of,

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu import progress
-from tlcemu.boards.host.decoder import Loss
 from tlcemu.boards.host.record import recorder_of
-from tlcemu.boards.host.recording import BoardRecording
+from tlcemu.boards.host.recording import BoardRecording, Loss
 from tlcemu.boards.host.saving import save
 from tlcemu.boards.protocol import TAG, command
 from tlcemu.boards.stream import MAX_BAUD
