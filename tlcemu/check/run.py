@@ -7,7 +7,6 @@ from typing import Any
 
 from tlcemu import progress
 from tlcemu.arguments import type_checked
-from tlcemu.capture import Loaded, load
 from tlcemu.capture.formats.detect import name_of
 from tlcemu.capture.reader import CaptureReader
 from tlcemu.check.chain import estimate_chain
@@ -40,6 +39,7 @@ from tlcemu.check.rules.unwritten import unwritten
 from tlcemu.check.status import read_back
 from tlcemu.check.traffic import Rule, Traffic
 from tlcemu.chips import family_of, get_part
+from tlcemu.decode.loading import Loaded, load
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from typing import Any
 
     from tlcemu.boards.support import BoardSupport
-    from tlcemu.capture.pins.hints import PinHints
     from tlcemu.check.traffic import Traffic
     from tlcemu.current.family import CurrentRules
+    from tlcemu.decode.hints import PinHints
     from tlcemu.drivers.driver import Driver
     from tlcemu.drivers.stimulus import Stimulus
     from tlcemu.model.chain import ChainModel

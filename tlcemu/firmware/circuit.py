@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from tlcemu.capture.pins.given import pins_and_ties
+from tlcemu.decode.loading import pins_and_ties
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath

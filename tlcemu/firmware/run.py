@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu import progress
-from tlcemu.capture import load
 from tlcemu.check import Report, check
 from tlcemu.check.chain import estimate_chain
+from tlcemu.decode.loading import load
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware import findings
 from tlcemu.firmware.child import Child, Request

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from tlcemu.capture import Loaded
 from tlcemu.check.chain import Estimate
 from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic
+from tlcemu.decode.loading import Loaded
 from tlcemu.units import counted
 
 

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tlcemu.capture.pins.candidate import BYTE, MAX_EDGES, Candidate, Evidence, Mask, share
-from tlcemu.capture.pins.framing import Framing
-from tlcemu.capture.pins.hints import PinHints
 from tlcemu.chips.tlc5926.switches import find_switches
+from tlcemu.decode.behaviour import BYTE, MAX_EDGES, Candidate, Evidence, Framing, Mask, share
+from tlcemu.decode.hints import PinHints
 from tlcemu.parts.schema import Pin
 from tlcemu.trace import ClockIndices, Toggles
 

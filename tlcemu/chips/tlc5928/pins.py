@@ -1,5 +1,5 @@
 """The pins of a TLC5928 act like those of a plain shift register."""
 
-from tlcemu.capture.pins.hints import PinHints
+from tlcemu.decode.hints import PinHints
 
 HINTS = PinHints

@@ -4,20 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tlcemu.capture.pins.blanking import POSSIBLE
-from tlcemu.capture.pins.candidate import (
+from tlcemu.chips.tlc5940.facts import PWM_EDGES, TLC5940
+from tlcemu.decode.behaviour import (
     MAX_EDGES,
+    POSSIBLE,
     Candidate,
     Evidence,
+    Framing,
     Scores,
     median,
+    period_clocks,
     share,
     steadiness,
 )
-from tlcemu.capture.pins.framing import Framing
-from tlcemu.capture.pins.hints import PinHints
-from tlcemu.capture.pins.pwm import period_clocks
-from tlcemu.chips.tlc5940.facts import PWM_EDGES, TLC5940
+from tlcemu.decode.hints import PinHints
 from tlcemu.parts.schema import Pin, SerialPort
 from tlcemu.trace import ClockIndices
 

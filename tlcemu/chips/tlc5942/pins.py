@@ -4,12 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tlcemu.capture.pins.blanking import POSSIBLE
-from tlcemu.capture.pins.candidate import Candidate, Evidence, Scores
-from tlcemu.capture.pins.framing import Framing
-from tlcemu.capture.pins.hints import PinHints
-from tlcemu.capture.pins.pwm import period_clocks
 from tlcemu.chips.tlc5942.facts import PWM_EDGES, TLC5942
+from tlcemu.decode.behaviour import POSSIBLE, Candidate, Evidence, Framing, Scores, period_clocks
+from tlcemu.decode.hints import PinHints
 from tlcemu.parts.schema import Pin, SerialPort
 from tlcemu.trace import ClockIndices
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tlcemu.capture import load
 from tlcemu.check.chain import estimate_chain
+from tlcemu.decode.loading import load
 from tlcemu.drivers import random_traffic, scenario
 from tlcemu.parts import Part
 from tlcemu.trace import Trace, resolve

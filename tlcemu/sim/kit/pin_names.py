@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from tlcemu.capture.pins.names import Likeness, suggested_pins
+from tlcemu.decode.names import Likeness, suggested_pins
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.parts import Part
 from tlcemu.parts.schema import Pin, Role

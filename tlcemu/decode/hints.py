@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tlcemu.capture.pins.blanking import blanking_evidence
-from tlcemu.capture.pins.candidate import BYTE, Candidate, Evidence, Scores
-from tlcemu.capture.pins.framing import Framing
+from tlcemu.decode.behaviour import BYTE, Candidate, Evidence, Framing, Scores, blanking_evidence
 from tlcemu.parts import Part
 from tlcemu.parts.schema import Pin, Role, SerialPort
 from tlcemu.trace import ClockIndices

@@ -1,15 +1,28 @@
-"""Says which guesses had a credible rival, and which flag would settle each."""
+"""What a guess leaves open: a missing pin to ask about, an assumption to note, or a doubt."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tlcemu.capture.pins import names
-from tlcemu.capture.pins.candidate import CLEAR_LEAD, MAX_EDGES, Candidate, share
-from tlcemu.capture.pins.data import CREDIBLE_DATA, UNRELATED, WHOLE_FRAMES, follows_clock, is_copy
-from tlcemu.capture.pins.guessing import Guesser
-from tlcemu.capture.pins.names import Likeness
-from tlcemu.capture.pins.ports import PortGuess
-from tlcemu.capture.reader import Signal
+from tlcemu.capture.reader import Signal, Unreadable
+from tlcemu.chips import FAMILIES, PARTS
+from tlcemu.decode import names
+from tlcemu.decode.behaviour import (
+    CLEAR_LEAD,
+    CREDIBLE_DATA,
+    MAX_EDGES,
+    UNRELATED,
+    WHOLE_FRAMES,
+    Candidate,
+    follows_clock,
+    is_copy,
+    share,
+)
+from tlcemu.decode.guessing import Guesser, PortGuess
+from tlcemu.decode.names import Likeness
+from tlcemu.parts import Part
+from tlcemu.parts.schema import Pin, Role, SerialPort
+from tlcemu.units import listed
 
 _CLEAR_LATCH = 4.5
 """The points of a signal that pulses after several whole frames."""
@@ -273,3 +286,152 @@ def _weak_evidence(guesser: Guesser, best: PortGuess) -> Doubt | None:
             )
             return Doubt(message, (pin,))
     return None
+
+
+def other_chip(guesser: Guesser) -> str | None:
+    """A message that names the chip, and says how it shows."""
+    for family in FAMILIES.values():
+        if family.name == guesser.part.family:
+            continue
+        part = family.parts[0]
+        reason = _by_names(guesser, part)
+        if not reason and (main := guesser.main):
+            ours = (main.framing.clock, main.framing.latch, main.data)
+            others = [wire for wire in guesser.wires if wire not in ours]
+            reason = family.pin_hints(part).recognise(main.framing, others)
+        if reason:
+            return (
+                f"This looks like a capture of a {part.title}, not a {guesser.part.title}: "
+                f"{reason}. Try --chip {part.name}."
+            )
+    return None
+
+
+def _by_names(guesser: Guesser, part: Part) -> str | None:
+    """All its serial pins are there by name, with a pin that only its family has; or two such."""
+    recorded = {signal.name.upper() for signal in guesser.signals}
+    if recorded >= set(guesser.part.serial_ports[0].inputs):
+        exact = {c.signal.name.upper() for c in guesser.chosen.values()}
+        if exact >= set(guesser.part.serial_ports[0].inputs):
+            return None
+    elsewhere = {
+        p.name for other in PARTS.values() if other.family != part.family for p in other.pins
+    }
+    # A latch goes by many names, whatever the chip, so its name is no evidence.
+    latches = {port.latch for port in part.serial_ports}
+    own = {pin.name for pin in part.inputs} - elsewhere - latches
+    if len(part.inputs) <= 4 or not own & recorded:
+        return None
+    if not recorded >= set(part.serial_ports[0].inputs) and len(own & recorded) < 2:
+        return None
+    return f"it has the pins {listed([p.name for p in part.inputs if p.name in recorded], 9)}"
+
+
+@dataclass
+class Assumptions:
+    notes: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    unknown: set[str] = field(default_factory=set)
+    """The inputs that have no wave."""
+    low: set[str] = field(default_factory=set)
+    """The inputs that are assumed to be tied low."""
+
+
+def assumptions(guesser: Guesser) -> Assumptions:
+    """Raises an error if an input that the chip cannot do without has no signal."""
+    found = Assumptions()
+    for port in guesser.part.serial_ports:
+        _settle_port(guesser, port, found)
+    found.doubts += port_doubts(guesser)
+    for pin in guesser.hints.control_pins():
+        _settle_control(guesser, pin, found)
+    for pin in guesser.part.pins:
+        if pin.is_output and (rivals := guesser.ties.get(pin.name) or guesser.rivals.get(pin.name)):
+            listed = names.listed(guesser.signals, rivals)
+            why = f"it could be any of {listed}"
+            why = why if pin.name in guesser.ties else f"{listed} does not follow the rising clock"
+            found.notes.append(
+                f"{pin.name} is left out, as {why}. To decode the last chip's, name it: "
+                f"{flag(guesser, pin.name, rivals[0])}"
+            )
+    for select in guesser.main.selects if guesser.main else ():
+        level = "high" if select.ours else "low"
+        found.notes.append(
+            f"Clocks while {label(guesser, select.wire.signals[0])} is {level} are assumed to be "
+            "for another device. The chips shift on them, but they are no part of a frame."
+        )
+    if message := other_chip(guesser):
+        found.doubts = [Doubt(message, rule="other-chip")]
+    return found
+
+
+def _settle_port(guesser: Guesser, port: SerialPort, found: Assumptions) -> None:
+    inputs = (port.clock, port.latch, port.data)
+    absent = [pin for pin in inputs if pin not in guesser.chosen and pin not in guesser.skipped]
+    if not absent:
+        return
+    is_main = port == guesser.part.serial_ports[0]
+    if is_main or guesser.given.keys() & inputs or guesser.ties.keys() & absent:
+        raise _missing(guesser, absent[0])
+    held = next(r.title for r in guesser.part.registers if r.serial == port)
+    if port in guesser.rankings and absent == [port.data]:
+        clock, latch = (label(guesser, guesser.chosen[pin].signal) for pin in inputs[:2])
+        message = (
+            f"{clock} and {latch} seem to send {held}, but no signal carries its data, so it was "
+            f"not checked. If the data never changes, name its signal: --pin {port.data}=NAME"
+        )
+        found.doubts.append(Doubt(message, inputs))
+    for pin in (*inputs, port.output):
+        guesser.chosen.pop(pin, None)
+    found.unknown |= set(inputs) - set(guesser.skipped)
+    found.notes.append(f"No signal was found for {', '.join(absent)}, so {held} is unknown.")
+
+
+def _settle_control(guesser: Guesser, pin: Pin, found: Assumptions) -> None:
+    name, rivals = pin.name, guesser.rivals.get(pin.name)
+    if name in guesser.ties:
+        raise _missing(guesser, name)
+    cure = "" if pin.is_clock else f", or --tie {name}=low if it is tied low"
+    if choice := guesser.chosen.get(name):
+        if rivals is not None:
+            listed = names.listed(guesser.signals, rivals)
+            why = f"but it could also be {listed}" if rivals else "on little evidence"
+            message = (
+                f"It was guessed that {name} is {label(guesser, choice.signal)}, {why}. Use "
+                f"{flag(guesser, name, choice.signal)} to confirm it{cure}."
+            )
+            found.doubts.append(Doubt(message, (name,)))
+        return
+    if name in guesser.skipped:
+        return
+    (found.unknown if pin.is_clock else found.low).add(name)
+    result = "the PWM is unknown" if pin.is_clock else "it is assumed to be tied low"
+    moving = [wire for wire in guesser.spare() if len(wire.edges) and pin.role is Role.BLANKING]
+    high = [wire for wire in guesser.spare() if wire.ends_high and not len(wire.edges)]
+    others = [wire.signals[0] for wire in moving + high if names.is_numbered(wire.signals[0].name)]
+    if not (signals := rivals or others):
+        found.notes.append(f"{name} was not recorded, so {result}.")
+        return
+    message = (
+        f"No signal is clearly {name}, so {result}. If it is {'one of ' * (len(signals) > 1)}"
+        f"{names.listed(guesser.signals, signals)}, say so: {flag(guesser, name, signals[0])}"
+    )
+    if rivals:
+        otherwise = "--allow uncertain" if pin.is_clock else f"--tie {name}=low"
+        found.doubts.append(Doubt(f"{message}. Otherwise use {otherwise}.", (name,)))
+    else:
+        found.notes.append(message)
+
+
+def _missing(guesser: Guesser, pin: str) -> Unreadable:
+    if rivals := guesser.ties.get(pin):
+        cause = f"has more than one signal that could be {pin}: "
+        cause += names.listed(guesser.signals, rivals)
+    else:
+        cause = f"has no signal for {pin}. Its signals are {names.listed(guesser.signals)}"
+        rivals = [wire.signals[0] for wire in guesser.spare() if len(wire.edges)]
+    example = flag(guesser, pin, rivals[0]) if rivals else names.pin_flag(pin, "NAME")
+    hint = other_chip(guesser)
+    return Unreadable(
+        f"{cause}. {f'{hint} Otherwise say' if hint else 'Say'} which it is: {example}"
+    )
