@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from tests.check.pins import Pins
 from tlcemu.capture import load, write_vcd
 from tlcemu.check import check
-from tlcemu.check.rule_names import rule_names
+from tlcemu.check.table import rule_names
 from tlcemu.cli.check import check as command
 from tlcemu.errors import TlcemuError
 

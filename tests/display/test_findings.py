@@ -17,7 +17,7 @@ from tests.display.panels import (
     saved,
 )
 from tlcemu.check import Finding, check
-from tlcemu.check.joining import joined_findings
+from tlcemu.check.conclude import joined_findings
 from tlcemu.replay import replay
 from tlcemu.trace import Fault, Wave, Z
 from tlcemu.units import NS, US

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from scripts import board_pages, manual, traceability
-from tlcemu.check.rule_names import rule_names
+from tlcemu.check.table import rule_names
 
 RULES = [
     *(f"G{n}" for n in range(1, 9)),

@@ -7,14 +7,14 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from tlcemu.capture.reader import CaptureReader
-from tlcemu.check.chain import estimate_chain
-from tlcemu.check.joining import joined_findings
+from tlcemu.check.conclude import joined_findings
 from tlcemu.check.result import Report
-from tlcemu.check.ringing import without_ringing
 from tlcemu.check.rules.by_pin import SharedPinRules
 from tlcemu.check.rules.rows import row_findings
 from tlcemu.check.traffic import Rule
+from tlcemu.decode.chain import estimate_chain
 from tlcemu.decode.loading import Loaded, load
+from tlcemu.decode.ringing import without_ringing
 from tlcemu.display import Display, get_display
 from tlcemu.display.description import chips_needed
 from tlcemu.display.picture import Picture

@@ -1,18 +1,22 @@
 """The PWM periods of a chip with grayscale."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from tlcemu.check.arrays import Counts
-from tlcemu.check.frames import TrafficArrays
+from tlcemu.decode.arrays import Counts
 from tlcemu.parts.schema import fall, rise
 from tlcemu.trace import Times, Timestamps, time_of
 from tlcemu.trace.edges import count_to, latest
+
+if TYPE_CHECKING:
+    from tlcemu.check.traffic import TrafficArrays
 
 
 class Periods:
     """Each time that the blanking pin is low, and the grayscale latches that the PWM works from."""
 
-    def __init__(self, traffic: TrafficArrays, clock: str) -> None:
+    def __init__(self, traffic: "TrafficArrays", clock: str) -> None:
         changes, trace = traffic.changes, traffic.trace
         self._clock, self._blanking = clock, traffic.part.blanking.name
         blanking = changes.pins[self._blanking]

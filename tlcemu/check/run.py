@@ -9,37 +9,31 @@ from tlcemu import progress
 from tlcemu.arguments import type_checked
 from tlcemu.capture.formats.detect import name_of
 from tlcemu.capture.reader import CaptureReader
-from tlcemu.check.chain import estimate_chain
-from tlcemu.check.effects import causes_only
-from tlcemu.check.expect_file import read_expected
+from tlcemu.check.conclude import causes_only, with_cut_short
 from tlcemu.check.finding import SEVERITIES
-from tlcemu.check.leds import gain_register
-from tlcemu.check.result import Report
-from tlcemu.check.ringing import without_ringing
-from tlcemu.check.rule_names import allowed_names, rule_names
+from tlcemu.check.result import Report, gain_register
 from tlcemu.check.rules import (
     activity,
-    bit_count,
-    bursts,
-    dark,
-    glitches,
-    odd_frames,
+    framing,
+    lights,
     pwm,
+    recording,
     spi_mode,
     timing,
     wiring,
 )
 from tlcemu.check.rules.by_pin import PIN_RULES
-from tlcemu.check.rules.chain_length import chain_length
-from tlcemu.check.rules.cut_short import with_cut_short
-from tlcemu.check.rules.expect import compare
+from tlcemu.check.rules.expect import compare, read_expected
+from tlcemu.check.rules.framing import chain_length, missed_latches
 from tlcemu.check.rules.guesses import chain_doubt, shared_bus, with_doubts
-from tlcemu.check.rules.missed_latches import missed_latches
-from tlcemu.check.rules.unwritten import unwritten
+from tlcemu.check.rules.lights import unwritten
 from tlcemu.check.status import read_back
+from tlcemu.check.table import allowed_names, rule_names
 from tlcemu.check.traffic import Rule, Traffic
 from tlcemu.chips import family_of, get_part
+from tlcemu.decode.chain import estimate_chain
 from tlcemu.decode.loading import Loaded, load
+from tlcemu.decode.ringing import without_ringing
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
@@ -59,18 +53,18 @@ _RULES: tuple[Rule, ...] = (
     activity.never_latched,
     wiring.wired_together,
     wiring.swapped_pins,
-    dark.dark_leds,
+    lights.dark_leds,
     pwm.pwm_findings,
     timing.chain_speed,
     shared_bus,
     spi_mode.spi_mode,
     lambda traffic: traffic.own_findings(),
-    bursts.latches_in_bursts,
+    framing.latches_in_bursts,
     missed_latches,
-    odd_frames.wide_words,
-    odd_frames.repeated_latches,
+    framing.wide_words,
+    framing.repeated_latches,
     # This comes after the rules that can explain a wrong count.
-    bit_count.bit_counts,
+    framing.bit_counts,
     unwritten,
 )
 
@@ -160,7 +154,7 @@ def _check_chain(
     traffic = family_of(part).traffic(replay, power_on, chain_given)
     with progress.task("Checking the rules", len(rules) + 1) as advance:
         findings = [finding for rule in pin_rules for finding in rule(traffic)]
-        glitches.mark_glitched_frames(traffic, findings)
+        recording.mark_glitched_frames(traffic, findings)
         for rule in rules:
             findings += rule(traffic)
             advance(1)

@@ -1,19 +1,197 @@
 """The hooks by which a chip family explains its traffic to the rules."""
 
+import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tlcemu.check.arrays import Counts, Mask
-from tlcemu.check.chain import FrameCounter, clocks_left_open
 from tlcemu.check.finding import Finding
-from tlcemu.check.frames import Frames, TrafficArrays
 from tlcemu.check.periods import Periods
-from tlcemu.check.status_words import StatusWords
-from tlcemu.parts.schema import Limit, Register, Role
-from tlcemu.trace import ClockIndices, Times, Toggles
+from tlcemu.decode.arrays import Counts, Mask, previous
+from tlcemu.decode.chain import FrameCounter, clocks_left_open
+from tlcemu.model.events import Latch
+from tlcemu.parts.schema import Limit, Register, Role, SerialPort, rise
+from tlcemu.replay import Replay
+from tlcemu.trace import ClockIndices, Times, Timestamps, Toggles, time_of
+from tlcemu.trace.edges import count_to
+from tlcemu.units import SECOND, format_word
+
+if TYPE_CHECKING:
+    from tlcemu.check.status import StatusWords
+
+MOST_SPARE_CLOCKS = 7
+"""A whole byte or more ahead of a frame is padding, and falls off the far end of the chain."""
+_NEAR_CLOCKS = 8
+_QUIET = 4
+"""A wait so many times as long as any gap in a frame was no pause in that frame."""
+
+
+@dataclass(frozen=True)
+class Frames:
+    """The latches of one serial port. A latch's frame is the clocks from `starts` to `ends`."""
+
+    port: SerialPort
+    latches: list[Latch]
+    timestamps: Timestamps
+    starts: ClockIndices
+    ends: ClockIndices
+
+    @property
+    def clocks(self) -> Counts:
+        return self.ends - self.starts
+
+    @property
+    def times(self) -> Times:
+        return time_of(self.timestamps)
+
+    def of(self, register: str) -> Mask:
+        mask: Mask = self._registers == register
+        return mask
+
+    @cached_property
+    def _registers(self) -> NDArray[np.object_]:
+        return np.array([latch.register for latch in self.latches], object)
+
+
+class TrafficArrays:
+    """What every rule works on. `Traffic` adds the hooks."""
+
+    def __init__(self, replay: Replay, power_on: bool, chain_given: bool = True) -> None:
+        self.replay = replay
+        self.power_on = power_on
+        self.chain_given = chain_given
+        self.part = replay.part
+        self.chain = replay.chain
+        self.trace = replay.trace
+        self.changes = replay.changes
+        self.port = self.part.serial_ports[0]
+        """The serial port that sets the outputs, and that carries status."""
+        self.frames = {port: self._frames(port) for port in self.part.serial_ports}
+        self.explained = {port: np.zeros(len(f.latches), bool) for port, f in self.frames.items()}
+        """The latches whose count of clocks another finding accounts for."""
+        self.glitched = {port: mask.copy() for port, mask in self.explained.items()}
+        """The latches whose frames have a glitch in them."""
+        self.miswired: set[str] = set()
+        """The serial outputs whose recording is that of another pin."""
+        self.in_scope: Callable[..., bool] = _any_pins
+        """Whether a rule about single pins reports on these. Chains of a display share some."""
+        period = SECOND / self.trace.sample_rate if self.trace.sample_rate else 0.0
+        # Times that fall between picoseconds were rounded, which can cost one more.
+        self.one_sample = math.ceil(period) + (not period.is_integer())
+        """The most that sampling can take off an interval, in picoseconds. 0 with no rate."""
+
+    def shortest(self, ps: int) -> int:
+        """The shortest that an interval of `ps` can appear in this trace."""
+        return ps - self.one_sample if self.trace.timed else 0
+
+    def seen(self, *pins: str) -> bool:
+        """Whether all of these were recorded or tied. No rule may rest on any other pin."""
+        return self.trace.assumed.isdisjoint(pins)
+
+    def recorded(self, output: str) -> bool:
+        return output in self.trace.waves and self.seen(output) and output not in self.miswired
+
+    def clocks(self, port: SerialPort | None = None) -> Times:
+        return self.changes.times(rise((port or self.port).clock))
+
+    def clocks_to(self, timestamps: Timestamps, port: SerialPort | None = None) -> ClockIndices:
+        """How many clocks there have been up to and including each timestamp."""
+        return count_to(self.changes, rise((port or self.port).clock), timestamps)
+
+    def around(self, time: int, port: SerialPort | None = None) -> tuple[int, int]:
+        """From a few clocks before a time to a few after it."""
+        clocks = self.clocks(port)
+        at = int(np.searchsorted(clocks, time))
+        near = [time, *clocks[max(at - _NEAR_CLOCKS, 0) : at + _NEAR_CLOCKS].tolist()]
+        return min(near), max(near)
+
+    def starts_quietly(self, frames: Frames) -> bool:
+        """Whether the trace begins so long before a port's first frame that it cannot cut it."""
+        times = self.clocks(frames.port)[: frames.ends[0]]
+        return len(times) > 1 and bool(times[0] - self.trace.start > _QUIET * np.diff(times).max())
+
+    def ends_at(self, pin: str) -> int:
+        """A pin's level at the end of the trace."""
+        return self.changes.pins[pin].final
+
+    def needs(self, register: Register) -> int:
+        """The clocks that fill a register in every chip."""
+        return register.stride * (self.chain - 1) + register.bits
+
+    def whole_frames(self, frames: Frames) -> Counts:
+        """For each latch, the clocks that fill the shift registers of the whole chain."""
+        registers = [register for register in self.part.registers if register.serial == frames.port]
+        strides: Counts = np.full(len(frames.latches), frames.port.bits)
+        for register in registers:
+            if register.stride != frames.port.bits:
+                strides[frames.of(register.name)] = register.stride
+        strides *= self.chain
+        return strides
+
+    def explain(self, frames: Frames, hits: Mask, following: int = 0) -> None:
+        """Keeps `bit-count` from reporting these latches, and so many after each of them."""
+        for step in range(min(following + 1, len(hits))):
+            self.explained[frames.port][step:] |= hits[: len(hits) - step]
+
+    def at_latches(
+        self,
+        frames: Frames,
+        hits: Mask,
+        rule: str,
+        severity: str,
+        message: str,
+        explains: tuple[str, ...] = (),
+    ) -> Finding:
+        """A finding about some of a port's latches, which points at the frame of the first."""
+        first, port = int(hits.argmax()), frames.port
+        time = frames.latches[first].time
+        if frames.clocks[first]:
+            began = int(self.clocks(port)[frames.starts[first]])
+        else:
+            began = frames.latches[max(first - 1, 0)].time
+        pins = (*port.inputs, self.part.blanking.name)
+        times, span = frames.times[hits], (began, time)
+        return Finding.at(rule, severity, times, message, pins, span, explains=explains)
+
+    def bits_out(self, firsts: ClockIndices, loads: ClockIndices) -> Counts:
+        """How many bits come out from each of `firsts` until the next of `loads`."""
+        stops = np.append(loads[1:], len(self.clocks()) + 1)
+        bits: Counts = np.minimum(stops - firsts, self.port.bits * self.chain)
+        return bits
+
+    @cached_property
+    def load_timestamps(self) -> Timestamps:
+        return np.fromiter((load.timestamp for load in self.replay.status_loads), np.int64)
+
+    @cached_property
+    def own_clocks(self) -> Mask:
+        """For each clock: False if it came while another device was selected."""
+        busy, clocks = self.trace.other_device, self.clocks()
+        return np.ones(len(clocks), bool) if busy is None else busy.at(clocks) != 1
+
+    def _frames(self, port: SerialPort) -> Frames:
+        names = {register.name for register in self.part.registers if register.serial == port}
+        latches = [latch for latch in self.replay.latches if latch.register in names]
+        timestamps = np.fromiter((latch.timestamp for latch in latches), np.int64)
+        ends = self.clocks_to(timestamps, port)
+        starts = previous(ends, 0)
+        if self.trace.other_device is not None and port == self.port:
+            # A frame starts after another device's clocks, or else just does not count them.
+            theirs = np.flatnonzero(~self.own_clocks)
+            done = np.searchsorted(theirs, ends)
+            after = np.maximum(starts, np.insert(theirs + 1, 0, 0)[done])
+            whole = ends - after > port.bits * (self.chain - 1)
+            starts = np.where(whole, after, starts + done - previous(done, 0))
+        return Frames(port, latches, timestamps, starts, ends)
+
+
+def _any_pins(*pins: str) -> bool:
+    """Not a lambda, so that a Report can be pickled."""
+    return True
 
 
 class StatusReads(NamedTuple):
@@ -78,7 +256,7 @@ class Traffic(TrafficArrays):
     def status_reads(self) -> StatusReads:
         raise NotImplementedError
 
-    def doubt_status(self, words: StatusWords) -> tuple[Mask, Finding] | None:
+    def doubt_status(self, words: "StatusWords") -> tuple[Mask, Finding] | None:
         """The words that only look like faults, and a finding that says why."""
         return None
 
@@ -150,3 +328,13 @@ class Traffic(TrafficArrays):
 
 
 Rule = Callable[[Traffic], Iterable[Finding]]
+
+
+_MOST_CHIPS = 4
+
+
+def words_text(latch: Latch, register: Register, chain: int) -> str:
+    """Such as `0x00FF 0x????`, chip 0 first."""
+    words = (latch.bits.field(chip, register.width) for chip in range(min(chain, _MOST_CHIPS)))
+    texts = (format_word(None if word.unknown else word.value, register.width) for word in words)
+    return " ".join(texts) + (" ..." if chain > _MOST_CHIPS else "")

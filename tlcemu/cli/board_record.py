@@ -114,10 +114,10 @@ def check(
     from tlcemu.boards.host.record import faults_added, lasting_problems, recorder_of
     from tlcemu.boards.host.saving import check_path, save
     from tlcemu.check import check as run_check
-    from tlcemu.check.expect_file import read_expected
     from tlcemu.check.finding import Finding
     from tlcemu.check.result import with_findings
-    from tlcemu.check.rule_names import allowed_names
+    from tlcemu.check.rules.expect import read_expected
+    from tlcemu.check.table import allowed_names
     from tlcemu.trace import Fault
 
     checking.protect([output])

@@ -71,7 +71,7 @@ def run(
     Name a pin as in --pin CLK=D13, --pin CLK=PB5, or for a script --pin CLK=18. A fault may
     start later, as in --open 0:5@10ms. Ctrl-C ends the run and still reports.
     """
-    from tlcemu.check.rule_names import allowed_names
+    from tlcemu.check.table import allowed_names
     from tlcemu.firmware.circuit import FirmwareCircuit, open_program
     from tlcemu.firmware.run import Run
     from tlcemu.report.run import watching

@@ -8,9 +8,9 @@ import numpy as np
 
 from tlcemu.capture import limits
 from tlcemu.check import Report
-from tlcemu.check.chain import estimate_chain
 from tlcemu.check.finding import SEVERITIES, Finding
 from tlcemu.check.result import with_findings
+from tlcemu.decode.chain import estimate_chain
 from tlcemu.firmware.child import Program
 from tlcemu.firmware.recording import tick_times
 from tlcemu.firmware.wiring import Wiring, pwm_clocks

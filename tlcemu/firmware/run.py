@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tlcemu import progress
 from tlcemu.check import Report, check
-from tlcemu.check.chain import estimate_chain
+from tlcemu.decode.chain import estimate_chain
 from tlcemu.decode.loading import load
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware import findings

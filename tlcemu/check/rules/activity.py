@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.arrays import Counts, count_between, previous
-from tlcemu.check.chain import clocks_left_open
 from tlcemu.check.finding import Finding
-from tlcemu.check.frames import Frames
-from tlcemu.check.traffic import Traffic
+from tlcemu.check.traffic import Frames, Traffic
+from tlcemu.decode.arrays import Counts, count_between, previous
+from tlcemu.decode.chain import clocks_left_open
 from tlcemu.parts.schema import Role, SerialPort
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import Times

@@ -5,12 +5,12 @@ from copy import copy
 from dataclasses import replace
 
 from tlcemu.check.finding import Finding
-from tlcemu.check.rules import floating, sampling, timing
+from tlcemu.check.rules import floating, recording, timing
 from tlcemu.check.traffic import Rule, Traffic
 
 PIN_RULES: tuple[Rule, ...] = (
     floating.floating_inputs,
-    sampling.short_pulses,
+    recording.short_pulses,
     timing.limits,
 )
 """Each of these must ask `Traffic.in_scope`."""

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from tlcemu.check.chain import Estimate
 from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic
+from tlcemu.decode.chain import Estimate
 from tlcemu.decode.loading import Loaded
 from tlcemu.units import counted
 

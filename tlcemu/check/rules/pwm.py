@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.arrays import previous
 from tlcemu.check.finding import Finding
 from tlcemu.check.periods import Periods
 from tlcemu.check.traffic import Traffic
+from tlcemu.decode.arrays import previous
 from tlcemu.model.bits import word_fields
 from tlcemu.units import US, counted
 

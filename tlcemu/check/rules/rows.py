@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.arrays import Mask
 from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic
+from tlcemu.decode.arrays import Mask
 from tlcemu.display.picture import Picture
 from tlcemu.trace import Times, Z
 from tlcemu.units import NS, format_time, named

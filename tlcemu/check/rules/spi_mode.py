@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.arrays import Mask
 from tlcemu.check.finding import Finding
-from tlcemu.check.frames import Frames
-from tlcemu.check.rules.sampling import SAMPLES_A_CLOCK
-from tlcemu.check.traffic import Traffic
+from tlcemu.check.rules.recording import SAMPLES_A_CLOCK
+from tlcemu.check.traffic import Frames, Traffic
+from tlcemu.decode.arrays import Mask
 from tlcemu.parts.schema import change, fall, rise
 from tlcemu.trace import ClockIndices, Times
 from tlcemu.units import NS, format_time

@@ -5,10 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from tlcemu.check.arrays import Counts, Mask
 from tlcemu.check.finding import Finding
-from tlcemu.check.frames import Frames
-from tlcemu.check.traffic import Traffic
+from tlcemu.check.traffic import Frames, Traffic
+from tlcemu.decode.arrays import Counts, Mask
 from tlcemu.parts.schema import Role, SerialPort, rise
 from tlcemu.trace import Times
 from tlcemu.units import NS

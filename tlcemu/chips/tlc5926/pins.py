@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tlcemu.chips.tlc5926.switches import find_switches
+from tlcemu.chips.tlc5926.modes import find_switches
 from tlcemu.decode.behaviour import BYTE, MAX_EDGES, Candidate, Evidence, Framing, Mask, share
 from tlcemu.decode.hints import PinHints
 from tlcemu.parts.schema import Pin

@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from tlcemu.check.arrays import Counts, Mask
 from tlcemu.check.finding import Finding
-from tlcemu.check.frames import Frames
-from tlcemu.check.status_words import StatusWords
-from tlcemu.check.traffic import StatusReads, Traffic
+from tlcemu.check.status import StatusWords
+from tlcemu.check.traffic import Frames, StatusReads, Traffic
 from tlcemu.chips.tlc5928.facts import OPEN_DETECTION_NS
+from tlcemu.decode.arrays import Counts, Mask
 from tlcemu.model.bits import ones, word_fields
 from tlcemu.parts.schema import fall, rise
 from tlcemu.trace import (

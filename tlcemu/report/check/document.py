@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tlcemu.check import Finding, Report
-from tlcemu.check.leds import Floats, gain_register
+from tlcemu.check.result import Floats, gain_register
 from tlcemu.report.latches import run_json
 from tlcemu.units import NS
 

@@ -16,9 +16,9 @@ from tlcemu import files, progress
 from tlcemu.check import Finding, Report
 from tlcemu.current.resistors import format_ohms
 from tlcemu.errors import printable
-from tlcemu.report.check.display import wiring_lines
 from tlcemu.report.check.document import MOST_TIMES
-from tlcemu.report.check.status import status_lines
+from tlcemu.report.check.events import status_lines
+from tlcemu.report.check.text import wiring_lines
 from tlcemu.report.html.leds import led_data, picture_data
 from tlcemu.report.html.steps import StateHistory, split_into_steps
 from tlcemu.report.html.waves import Label, TimeWindow, views

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tlcemu.check.chain import estimate_chain
+from tlcemu.decode.chain import estimate_chain
 from tlcemu.decode.loading import load
 from tlcemu.drivers import random_traffic, scenario
 from tlcemu.parts import Part

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tlcemu.check import Finding, Report, check
 from tlcemu.check.finding import SEVERITIES
-from tlcemu.check.rule_names import allowed_names
+from tlcemu.check.table import allowed_names
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 from tlcemu.sim.kit.circuit import Circuit

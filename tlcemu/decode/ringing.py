@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlcemu.check.arrays import CHUNK, distinct
+from tlcemu.decode.arrays import CHUNK, distinct
 from tlcemu.trace import Changes, Times, Toggles
 from tlcemu.trace.edges import Indices
 from tlcemu.units import NS

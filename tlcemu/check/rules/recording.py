@@ -1,0 +1,264 @@
+"""Rules about the recording itself: glitches, and too slow an analyser."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tlcemu.check.finding import Finding
+from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Frames, Traffic
+from tlcemu.decode.arrays import Counts, Mask, among, previous, shortest_gap
+from tlcemu.decode.ringing import FEWEST_EDGES, MOST_REBOUNDS, rebound_edges
+from tlcemu.parts.schema import Limit, Pin, Role, rise
+from tlcemu.trace import Times
+from tlcemu.units import NS, SECOND, format_rate, format_time, listed
+
+LONGEST_SPIKE = 100 * NS
+SPIKE_RATIO = 10
+"""A spike is this many times shorter than the pin's usual pulse."""
+_PROBES = 4096
+
+
+class Pulses(NamedTuple):
+    """All high pulses of a pin, or all low ones."""
+
+    pin: Pin
+    level: int
+    starts: Times
+    widths: Times
+
+
+def pulses_of(traffic: Traffic, pins: Iterable[Pin]) -> Iterator[Pulses]:
+    for pin in pins:
+        initial, times = traffic.changes.pins[pin.name]
+        for first in (0, 1):
+            starts, ends = times[first:-1:2], times[first + 1 :: 2]
+            yield Pulses(pin, int(first == initial), starts, ends - starts)
+
+
+def spikes(traffic: Traffic, pulses: Pulses) -> Mask:
+    """The pulses that are brief, and much shorter than the pin's usual one and than a clock's."""
+    clock = np.diff(traffic.changes.pins[traffic.port.clock].times[:_PROBES])
+    longest = min(LONGEST_SPIKE, _usual(pulses.widths) // SPIKE_RATIO)
+    if len(clock) > 1:
+        longest = min(longest, _usual(clock[::2]) // 2, _usual(clock[1::2]) // 2)
+    brief: Mask = pulses.widths <= longest
+    return brief
+
+
+def _usual(widths: Times) -> int:
+    return int(np.median(widths[:: len(widths) // _PROBES | 1]))
+
+
+def unintended_spikes(traffic: Traffic, pulses: Pulses, brief: Mask) -> Mask:
+    """Which of the spikes `brief` spoil a frame, or are far too short for the chip."""
+    limits, pin = _width_limits(traffic), pulses.pin.name
+    limited = not traffic.one_sample and any(row.after == (pin, pulses.level) for row in limits)
+    odd: Mask = (pulses.widths < min(row.min_ps for row in limits) // 2) & limited
+    for port, frames in traffic.frames.items():
+        if pin == port.latch:
+            odd |= ~_end_frames(traffic, pulses)
+        elif pin == port.clock:
+            spare = np.append(traffic.data_clocks(frames) - traffic.whole_frames(frames), 0)
+            too_many = (spare > 0) & (spare <= MOST_SPARE_CLOCKS)
+            odd |= too_many[np.searchsorted(frames.times, pulses.starts)]
+            odd[brief] |= _amid_data(traffic, frames, pulses.starts[brief])
+    return odd & brief
+
+
+def _amid_data(traffic: Traffic, frames: Frames, starts: Times) -> Mask:
+    """Which spikes are among a frame's last clocks, where spare clocks hide the wrong count."""
+    frame = np.searchsorted(frames.times, starts)
+    ends, whole, clocks = (
+        np.append(counts, 0)[frame]
+        for counts in (frames.ends, traffic.whole_frames(frames), frames.clocks)
+    )
+    inside = (np.searchsorted(traffic.clocks(frames.port), starts) > ends - whole) & (
+        clocks > whole
+    )
+    amid: Mask = inside & (np.bincount(frame, inside)[frame] <= MOST_SPARE_CLOCKS)
+    return amid
+
+
+def unintended_samples(traffic: Traffic, pulses: Pulses, single: Counts, long: Mask) -> Mask:
+    """Which of the pulses with the indices `single` nobody sent. `long` ones last 3 samples."""
+    pin, longs = pulses.pin, np.count_nonzero(long)
+    is_latch = pin.role in (Role.EDGE_LATCH, Role.LEVEL_LATCH)
+    # Latch pulses have one width, which cannot read as both one sample and three.
+    if 2 * longs < len(long) and not (is_latch and longs >= 2 * len(single)):
+        return np.zeros(len(single), bool)
+    least = max((r.min_ps for r in _width_limits(traffic) if r.after.pin == pin.name), default=0)
+    if traffic.one_sample < least:
+        return np.ones(len(single), bool)
+
+    # The chip takes so short a pulse, so the firmware may mean it.
+    if pin.role is Role.BLANKING:
+        return np.zeros(len(single), bool)
+    if is_latch:
+        stray = ~_end_frames(traffic, pulses)[single]
+        # Among many glitches, a few fall at the end of a frame by chance.
+        return stray | (4 * np.count_nonzero(stray) >= 3 * len(stray))
+    # Three short pulses in a row show that the firmware can be so fast, as with hardware SPI.
+    has_fast_stretch = (~(long[:-2] | long[1:-1] | long[2:])).any()
+    return np.full(len(single), not has_fast_stretch)
+
+
+def seen_by_chip(traffic: Traffic, pin: Pin, starts: Times) -> Mask:
+    """Which pulses of one sample the chip sees: on a data pin, only those with a clock."""
+    for port in traffic.part.serial_ports:
+        if port.data == pin.name:
+            return among(starts, traffic.clocks(port))
+    return np.ones(len(starts), bool)
+
+
+def _end_frames(traffic: Traffic, pulses: Pulses) -> Mask:
+    """Which pulses of a latch pin come after enough clocks, and are not repeated at once."""
+    registers = [r for r in traffic.part.registers if r.serial.latch == pulses.pin.name]
+    ends = np.searchsorted(traffic.clocks(registers[0].serial), pulses.starts, "right")
+    clocks = ends - previous(ends, 0)
+    whole = clocks >= min(traffic.needs(register) for register in registers)
+    whole[0] = True  # The capture may have cut its frame.
+    ending: Mask = whole & np.append(clocks[1:] > 0, True)
+    return ending
+
+
+def _width_limits(traffic: Traffic) -> list[Limit]:
+    rows = traffic.part.limits
+    return [row for row in rows if row.after.pin == row.before.pin and row.after != row.before]
+
+
+def ringing(traffic: Traffic) -> Iterator[Finding]:
+    for port in traffic.part.serial_ports:
+        initial, times = traffic.changes.pins[port.clock]
+        if not traffic.in_scope(port.clock) or port.clock in traffic.trace.counted:
+            continue
+        edges = rebound_edges(times, traffic.trace.end) if len(times) else times
+        # A few of these are glitches like any other, where the sample rate can tell.
+        if len(edges) < FEWEST_EDGES or (
+            traffic.trace.sample_rate and 10 * len(edges) < len(times)
+        ):
+            continue
+        rises = times[edges[edges & 1 == initial]]
+        widths = times[edges] - times[edges - 1]
+        width, reach = int(widths[1::2].max()), 2 * MOST_REBOUNDS * int(widths.max())
+        message = (
+            f"{port.clock} rings: {len(rises):,} of its {len(traffic.clocks(port)):,} rises "
+            f"are rebounds of {format_time(width)} or less. If the chips saw them, they shifted "
+            "extra bits, as listed above: shorten the wire, or put a resistor in series. If only "
+            f"the probe did, run again with --glitch {width / NS:.12g}ns."
+        )
+        start = int(times[edges[0] - 1])
+        span = start, min(start + reach, traffic.trace.end)
+        pins, explains = (port.clock,), ("undersampled", "chain-length", "spi-mode", "all-zeros")
+        finding = Finding.at("glitch", "warning", rises, message, pins, span, explains=explains)
+        yield replace(finding, disturbs=(port.clock, reach))
+
+
+def mark_glitched_frames(traffic: Traffic, findings: Iterable[Finding]) -> None:
+    """A glitch on a latch pin splits a frame, so the frame after it counts too."""
+    for finding in findings:
+        for port, frames in traffic.frames.items() if finding.rule == "glitch" else ():
+            if {port.clock, port.latch} & set(finding.pins):
+                hit = np.searchsorted(frames.times, finding.times)
+                hit = np.append(hit, hit + 1) if port.latch in finding.pins else hit
+                traffic.glitched[port][hit[hit < len(frames.latches)]] = True
+
+
+SAMPLES_A_CLOCK = 4
+
+Hits = dict[str, Times]
+"""For each pin, when its pulses of one kind start."""
+
+
+def short_pulses(traffic: Traffic) -> Iterator[Finding]:
+    """A pulse of one sample is a glitch if the others are much longer, else undersampled."""
+    if not traffic.trace.timed:
+        return
+    yield from (rings := list(ringing(traffic)))
+    pins = [pin for pin in traffic.part.inputs if traffic.in_scope(pin.name)]
+    pins = [pin for pin in pins if all(pin.name not in ring.pins for ring in rings)]
+    pins = [pin for pin in pins if pin.name not in traffic.trace.counted]
+    rate = traffic.trace.sample_rate
+    sample = SECOND / rate if rate else 0.0
+    glitches: Hits = {}
+    brief: Hits = {}
+    wider: Hits = {}
+    on_data: Hits = {}
+    widest = widest_single = 0
+    longest = max(LONGEST_SPIKE, 1.5 * sample)
+    pins = [pin for pin in pins if shortest_gap(traffic.changes.pins[pin.name].times) <= longest]
+    for pulses in pulses_of(traffic, pins):
+        pin, _, starts, widths = pulses
+        if not len(widths) or widths.min() > longest:
+            continue
+        is_single = widths <= int(1.5 * sample)
+        if len(single := np.flatnonzero(is_single)):
+            odd = unintended_samples(traffic, pulses, single, long=widths > int(2.5 * sample))
+            seen = seen_by_chip(traffic, pin, starts[single])
+            _add(glitches, pin.name, starts[single][seen & odd])
+            widest_single = max(widest_single, int(widths[single][seen & odd].max(initial=0)))
+            _add(brief, pin.name, starts[single][seen & ~odd])
+        if pin.role is Role.DATA:
+            _add(on_data, pin.name, starts[spikes(traffic, pulses) & ~is_single])
+        elif (short := spikes(traffic, pulses) & ~is_single).any():
+            short = unintended_spikes(traffic, pulses, short)
+            _add(wider, pin.name, starts[short])
+            widest = max(widest, int(widths[short].max(initial=0)))
+    # Between glitches of one sample, the levels are brief too, but they are no spikes.
+    glitches, widest = (glitches, 0) if glitches else (wider, widest)
+    if glitches:
+        # A spike on a data pin matters only if it comes with one that the chip acts on.
+        elsewhere = np.concatenate(list(glitches.values()))
+        for name, starts in on_data.items():
+            _add(glitches, name, starts[np.isin(starts, elsewhere)])
+        size = f"{format_time(widest)} or less" if widest else f"one sample ({format_time(sample)})"
+        yield _glitch(glitches, size, widest or max(widest_single, traffic.one_sample))
+    if rate:
+        yield from _undersampled(traffic, rate, brief, glitches)
+
+
+def _undersampled(traffic: Traffic, rate: float, brief: Hits, glitches: Hits) -> Iterator[Finding]:
+    doubts = [f"pulses on {listed(list(brief))} last one sample"] if brief else []
+    for port in (p for p in traffic.part.serial_ports if traffic.in_scope(p.data, p.clock)):
+        data = traffic.changes.pins[port.data].times
+        # Data that moves in the very sample of its clock may have moved after it.
+        racing = data[among(data, traffic.clocks(port))]
+        racing = racing[~np.isin(racing, glitches.get(port.clock, racing[:0]))]
+        if len(racing):
+            brief.setdefault(port.data, racing)
+            doubts.append(f"{port.data} changes in the same sample as {rise(port.clock)}")
+    if doubts:
+        how_fast = f": at least {SAMPLES_A_CLOCK} times a clock" if _slow(traffic) else ""
+        message = (
+            f"At {format_rate(rate)}, {listed(doubts)}, so edges may be lost or out of order. "
+            f"Sample faster{how_fast}."
+        )
+        yield _finding("undersampled", "note", brief, traffic.one_sample, message)
+
+
+def _slow(traffic: Traffic) -> bool:
+    """Whether some clock period has too few samples."""
+    clocks = (traffic.changes.times(rise(pin.name)) for pin in traffic.part.inputs if pin.is_clock)
+    least = (SAMPLES_A_CLOCK - 0.5) * traffic.one_sample
+    return any(shortest_gap(times) < least for times in clocks)
+
+
+def _add(hits: Hits, pin: str, starts: Times) -> None:
+    if len(starts):
+        hits[pin] = np.concatenate([hits.get(pin, starts[:0]), starts])
+
+
+def _glitch(glitches: Hits, size: str, width: int) -> Finding:
+    counts = listed([f"{len(times):,} on {name}" for name, times in glitches.items()], 8)
+    message = (
+        f"Pulses of {size}: {counts}. If the probe made them, other findings may be false: try "
+        f"--glitch {width / NS:.12g}ns. If not, stop the ringing."
+    )
+    return _finding("glitch", "warning", glitches, width, message)
+
+
+def _finding(rule: str, severity: str, hits: Hits, width: int, message: str) -> Finding:
+    times = np.concatenate(list(hits.values()))
+    span = int(times.min()), int(times.min()) + width
+    return Finding.at(rule, severity, times, message, tuple(hits), span)
