@@ -15,7 +15,7 @@ from benchmarks.workloads import Workload
 from tlcemu import process
 from tlcemu.errors import TlcemuError
 from tlcemu.export.cores import chain_verilog
-from tlcemu.parts.schema import rise
+from tlcemu.parts import rise
 from tlcemu.sim.build import build
 from tlcemu.sim.cosim.player import MAX_BATCH, batches
 from tlcemu.trace import resolve

@@ -15,8 +15,7 @@ from tlcemu.boards.toolchain.devices import DEVICES, Device
 from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Role
+from tlcemu.parts import Part, Role
 from tlcemu.units import format_rate
 
 MAPS = {path.stem: path for path in sorted((Path(__file__).parent / "maps").glob("*.toml"))}

@@ -14,8 +14,7 @@ from functools import cached_property
 from itertools import accumulate
 
 from tlcemu.boards.stream import RecorderFormat
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Bus, Register
+from tlcemu.parts import Bus, Part, Register
 
 VERSION = 2
 BAUD = 1_000_000

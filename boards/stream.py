@@ -8,9 +8,7 @@ in blocks that end with a CRC of all records so far. A lost block therefore fail
 
 from dataclasses import dataclass
 
-from tlcemu.chips import family_of
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Role
+from tlcemu.parts import Part, Role
 
 TIME_BITS = 11
 MAX_INTERVAL = 2**TIME_BITS - 1
@@ -48,7 +46,7 @@ class RecorderFormat:
     @property
     def counted_clock(self) -> int | None:
         """The number of the pin whose edges can be stored as counts."""
-        name = family_of(self.part).board.counted_clock
+        name = self.part.board.counted_clock
         return None if name is None else self.part.pins.index(self.part.pin(name))
 
     @property

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from tlcemu.boards.pinmap import Board, HeaderPin, PinHeader
 from tlcemu.boards.protocol import MemoryLayout
-from tlcemu.chips import family_of
 from tlcemu.errors import printable
 from tlcemu.parts import Part
 from tlcemu.templating import templates
@@ -228,6 +227,6 @@ def shifted_signals(part: Part, board: Board) -> tuple[list[ShiftedSignal], list
 def _arduino_pins(part: Part) -> dict[str, str]:
     usual = (*part.serial_ports[0].pins, part.blanking.name)
     pins = dict(zip(usual, ("D11", "D13", "D10", "D12", "D9"), strict=True))
-    pins |= dict(family_of(part).board.arduino_pins)
+    pins |= dict(part.board.arduino_pins)
     free = (f"D{n}" for n in count(2) if f"D{n}" not in pins.values())
     return {pin.name: pins.get(pin.name) or next(free) for pin in part.pins}

@@ -14,7 +14,7 @@ from tlcemu.chips import get_part
 from tlcemu.drivers import Change, driver_for
 from tlcemu.drivers.timeline import in_order
 from tlcemu.model import Model
-from tlcemu.parts.schema import Edge
+from tlcemu.parts import Edge
 from tlcemu.trace import resolve
 from tlcemu.units import NS, format_time
 

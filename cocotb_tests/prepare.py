@@ -7,7 +7,7 @@ from cocotb_tests.runner import Design, modules
 from tlcemu import files
 from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError
-from tlcemu.parts.schema import check_chain
+from tlcemu.parts import check_chain
 from tlcemu.report.progress import showing_progress
 from tlcemu.sim import tools
 

@@ -8,8 +8,7 @@ from amaranth.lib.wiring import Out
 from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError
 from tlcemu.hdl.core import core_for, members
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Role, check_chain
+from tlcemu.parts import Part, Role, check_chain
 
 _MAX_SIGNAL_BITS = 65_536  # Amaranth neither simulates nor converts a wider signal.
 

@@ -13,8 +13,7 @@ from pathlib import Path
 from scripts import board_pages, traceability
 from tlcemu import files
 from tlcemu.chips import PARTS, get_part
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Delay
+from tlcemu.parts import Delay, Part
 
 ROOT = Path(__file__).resolve().parent.parent
 _BLOCK = re.compile(r"^(<!-- generated: ([^\n]+?) -->\n)(.*?)^(<!-- end -->)$", re.M | re.S)

@@ -15,7 +15,7 @@ from tlcemu.boards.protocol import BAUD, TAG, WORD_BITS, MemoryLayout
 from tlcemu.hdl import Chain
 from tlcemu.hdl.blocks import FlagPair
 from tlcemu.hdl.core import pin_domain
-from tlcemu.parts.schema import Role
+from tlcemu.parts import Role
 
 
 class Emulator(wiring.Component):

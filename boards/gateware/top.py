@@ -13,7 +13,6 @@ from tlcemu.boards.gateware.pll import pll, pll_settings, uses_oscillator_pad
 from tlcemu.boards.pinmap import Board
 from tlcemu.boards.protocol import MemoryLayout
 from tlcemu.boards.stream import RecorderFormat
-from tlcemu.chips import family_of
 from tlcemu.parts import Part
 
 _BLOCK_RAM_BITS = 4096
@@ -77,7 +76,7 @@ def variants(part: Part, chain: int, outputs_of: int, board: Board) -> Iterator[
         yield replace(plain, monitor=True, recorder=recorder)
     yield replace(plain, monitor=True)
     yield plain
-    if optional := family_of(part).board.optional_registers:
+    if optional := part.board.optional_registers:
         yield replace(plain, omitted=tuple(map(part.register, optional)))
 
 

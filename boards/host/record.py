@@ -11,7 +11,6 @@ from tlcemu.boards.host.recording import BoardRecording, Loss
 from tlcemu.boards.host.status import StatusReport
 from tlcemu.boards.protocol import BAUD, MemoryLayout
 from tlcemu.boards.stream import MAX_BAUD, RecorderFormat
-from tlcemu.chips import family_of
 from tlcemu.errors import TlcemuError
 from tlcemu.replay import Replay
 from tlcemu.units import format_time, listed
@@ -139,7 +138,7 @@ def _problems(held: StatusReport, replay: Replay) -> Iterator[tuple[str, str]]:
             f"The board says that its chips stayed in {mode.labels[1]}, and this report assumes "
             f"{mode.labels[0]}. So no frame here reached the LEDs. {_RECORD_START_UP}",
         )
-    trim, factors = part.electrical.trim, family_of(part).board.brightness_registers
+    trim, factors = part.electrical.trim, part.board.brightness_registers
     if trim not in factors or any(name not in held.registers for name in factors):
         return
     dark = [

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from tlcemu.boards.protocol import HEADER, MAGIC, MARK, TAG, TRAILER, VERSION, MemoryLayout
 from tlcemu.boards.stream import MIN_SAMPLE_HZ, RecorderFormat
-from tlcemu.chips import PARTS, family_of
+from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
-from tlcemu.parts.schema import Register
+from tlcemu.parts import Register
 
 MAX_REPORT_BYTES = 8192
 
@@ -171,7 +171,7 @@ def _chip(report: StatusReport, number: int) -> ChipStatus:
     for register in part.registers:
         words = report.registers.get(register.name)
         registers[register.name] = None if words is None else _value(register, words[number])
-        if words is not None and register.name in family_of(part).board.brightness_registers:
+        if words is not None and register.name in part.board.brightness_registers:
             width = register.bits // part.channels
             for n in range(part.channels):
                 brightness[n] *= (words[number] >> n * width) % 2**width / (2**width - 1)

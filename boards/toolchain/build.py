@@ -14,11 +14,10 @@ from tlcemu.boards.protocol import ADDRESS_BITS, MemoryLayout
 from tlcemu.boards.toolchain import yowasp
 from tlcemu.boards.toolchain.place import DoesNotFit, Placement, implement
 from tlcemu.boards.toolchain.timing import LeastDelay, PadTiming, TimingRow
-from tlcemu.chips import family_of, get_part
+from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
-from tlcemu.parts import Part
-from tlcemu.parts.schema import check_chain, check_chip
+from tlcemu.parts import Part, check_chain, check_chip
 from tlcemu.progress import task
 
 
@@ -117,7 +116,7 @@ def build(chip: str | Part, board: StrPath | Board, chain: int = 1, outputs_of: 
             shutil.rmtree(scratch)
         (folder / "result.json").write_bytes(json.dumps([number, *placement]).encode())
 
-    facts = repr((board.device, board.package, part.limits, part.delays, family_of(part).board))
+    facts = repr((board.device, board.package, part.limits, part.delays, part.board))
     inputs: list[str | bytes] = [*design.values(), *_source_code(), facts, *yowasp.versions()]
     folder = cache.cached("bitstream", inputs, make)
     number, cells, (rows, races, least), tried = json.loads((folder / "result.json").read_bytes())

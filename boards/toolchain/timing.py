@@ -10,12 +10,9 @@ from functools import cache
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
-from tlcemu.boards.support import FalsePath
 from tlcemu.boards.toolchain.devices import PAD_IN, PAD_OUT, PAD_OUT_LEAST, Device
 from tlcemu.boards.toolchain.netlist import Netlist, Node
-from tlcemu.chips import family_of
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Edge
+from tlcemu.parts import Edge, FalsePath, Part
 from tlcemu.units import NS
 
 SUPPLY_V = 3.0
@@ -233,7 +230,7 @@ def _least(paths: Paths, part: Part) -> Iterator[LeastDelay]:
 
 def _rows(paths: Paths, part: Part) -> Iterator[TimingRow]:
     for limit in part.limits:
-        false_paths = [p for p in family_of(part).board.false_paths if p.symbol == limit.symbol]
+        false_paths = [p for p in part.board.false_paths if p.symbol == limit.symbol]
         excluded = frozenset(cell for path in false_paths for cell in paths.flip_flops(path))
         needed = paths.separation(limit.after, limit.before, excluded)
         if needed is not None:

@@ -22,7 +22,7 @@ from tlcemu.chips import PARTS
 from tlcemu.drivers import driver_for, random_traffic, scenario
 from tlcemu.errors import TlcemuError
 from tlcemu.model.recorder import Samples
-from tlcemu.parts.schema import Role, change, fall, rise
+from tlcemu.parts import Role, change, fall, rise
 from tlcemu.replay import replay
 from tlcemu.sim.board import bench as board_bench
 from tlcemu.sim.board.bench import RX, SAMPLED, steps, uart_steps

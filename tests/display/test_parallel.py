@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tlcemu.chips import PARTS, family_of
+from tlcemu.chips import PARTS
 from tlcemu.drivers import random_traffic
 from tlcemu.replay import parallel, replay
 from tlcemu.replay.parallel import parallel_replays
@@ -36,7 +36,7 @@ def test_chains_side_by_side_give_what_each_gives_alone(part, monkeypatch):
     monkeypatch.setattr(parallel, "_latches_are_mostly_closed", lambda changes: True)
     whole, chains = side_by_side(part)
     together = parallel_replays(whole, chains, CHIPS)
-    assert (together is not None) == family_of(part).model.only_shifts_data
+    assert (together is not None) == part.code.model.only_shifts_data
     bounds = np.linspace(whole.start, whole.end, 50).astype(np.int64)
     for (trace, _), ours in zip(chains, together or [], strict=False):
         alone = replay(trace, part, CHIPS)

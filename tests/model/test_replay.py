@@ -8,8 +8,7 @@ from tlcemu.chips import PARTS
 from tlcemu.drivers import driver_for, random_traffic, scenario
 from tlcemu.model import Model
 from tlcemu.replay import replay
-from tlcemu.replay.fast_blanking import without_unseen_pulses
-from tlcemu.replay.feed import sampled_data
+from tlcemu.replay.feed import sampled_data, without_unseen_pulses
 from tlcemu.replay.waveform import write_waveform
 from tlcemu.trace import Trace, Wave, X, resolve, time_of
 

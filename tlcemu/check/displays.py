@@ -19,8 +19,7 @@ from tlcemu.display import Display, get_display
 from tlcemu.display.description import chips_needed
 from tlcemu.display.picture import Picture
 from tlcemu.files import StrPath
-from tlcemu.parts import MAX_CHAIN, Part
-from tlcemu.parts.schema import check_chip
+from tlcemu.parts import MAX_CHAIN, Part, check_chip
 from tlcemu.replay import Replay
 from tlcemu.replay.parallel import parallel_replays
 from tlcemu.trace import Fault, Trace, resolve

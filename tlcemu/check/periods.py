@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tlcemu.decode.arrays import Counts
-from tlcemu.parts.schema import fall, rise
+from tlcemu.parts import fall, rise
 from tlcemu.trace import Times, Timestamps, time_of
-from tlcemu.trace.edges import count_to, latest
+from tlcemu.trace.changes import count_to, latest
 
 if TYPE_CHECKING:
     from tlcemu.check.traffic import TrafficArrays

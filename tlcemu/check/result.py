@@ -13,10 +13,9 @@ from tlcemu.check.status import Reported, StatusWords
 from tlcemu.check.table import allowed_names
 from tlcemu.check.traffic import Traffic
 from tlcemu.errors import TlcemuError
-from tlcemu.parts.schema import Part, Register
+from tlcemu.parts import Part, Register
 from tlcemu.replay import Replay
-from tlcemu.replay.faults import fault_times, zero_faulty
-from tlcemu.replay.trims import no_trim, trim_history
+from tlcemu.replay.result import fault_times, no_trim, trim_history, zero_faulty
 from tlcemu.trace import (
     Times,
     Trace,

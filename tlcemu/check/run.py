@@ -30,22 +30,21 @@ from tlcemu.check.rules.lights import unwritten
 from tlcemu.check.status import read_back
 from tlcemu.check.table import allowed_names, rule_names
 from tlcemu.check.traffic import Rule, Traffic
-from tlcemu.chips import family_of, get_part
+from tlcemu.chips import get_part
 from tlcemu.decode.chain import estimate_chain
 from tlcemu.decode.loading import Loaded, load
 from tlcemu.decode.ringing import without_ringing
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
-from tlcemu.parts import Part
-from tlcemu.parts.schema import check_chain
+from tlcemu.parts import Part, check_chain
 from tlcemu.replay import Replay
 from tlcemu.trace import (
     Fault,
     Trace,
     resolve,
 )
-from tlcemu.trace.validation import refuse_misnamed, validated, validated_faults
+from tlcemu.trace.waves import refuse_misnamed, validated, validated_faults
 
 _RULES: tuple[Rule, ...] = (
     activity.no_traffic,
@@ -151,7 +150,7 @@ def _check_chain(
 
     if replay is None or replay.chain != chain:
         replay = Replay(trace, changes, chain)
-    traffic = family_of(part).traffic(replay, power_on, chain_given)
+    traffic = part.code.traffic(replay, power_on, chain_given)
     with progress.task("Checking the rules", len(rules) + 1) as advance:
         findings = [finding for rule in pin_rules for finding in rule(traffic)]
         recording.mark_glitched_frames(traffic, findings)

@@ -10,8 +10,8 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import StatusReads, Traffic
 from tlcemu.decode.arrays import Counts, Mask
 from tlcemu.model.bits import ones
-from tlcemu.model.events import StatusLoad
-from tlcemu.parts.schema import SerialPort
+from tlcemu.model.chain import StatusLoad
+from tlcemu.parts import SerialPort
 from tlcemu.replay import replay
 from tlcemu.trace import (
     Fault,

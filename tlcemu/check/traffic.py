@@ -13,11 +13,11 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.periods import Periods
 from tlcemu.decode.arrays import Counts, Mask, previous
 from tlcemu.decode.chain import FrameCounter, clocks_left_open
-from tlcemu.model.events import Latch
-from tlcemu.parts.schema import Limit, Register, Role, SerialPort, rise
+from tlcemu.model.chain import Latch
+from tlcemu.parts import Limit, Register, Role, SerialPort, rise
 from tlcemu.replay import Replay
 from tlcemu.trace import ClockIndices, Times, Timestamps, Toggles, time_of
-from tlcemu.trace.edges import count_to
+from tlcemu.trace.changes import count_to
 from tlcemu.units import SECOND, format_word
 
 if TYPE_CHECKING:

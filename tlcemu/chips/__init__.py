@@ -1,13 +1,15 @@
 """The one list of chip families. Not a public API."""
 
-from tlcemu.chips import tlc5926, tlc5928, tlc5940, tlc5942
-from tlcemu.chips.family import Family
+from tlcemu.chips.tlc5926.facts import TLC5916, TLC5917, TLC5926, TLC5927
+from tlcemu.chips.tlc5928.facts import TLC5928
+from tlcemu.chips.tlc5940.facts import TLC5940
+from tlcemu.chips.tlc5942.facts import TLC5942
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 
-_LISTED = (tlc5926.FAMILY, tlc5928.FAMILY, tlc5942.FAMILY, tlc5940.FAMILY)
-FAMILIES = {family.name: family for family in _LISTED}
-PARTS = {part.name: part for family in FAMILIES.values() for part in family.parts}
+_LISTED = (TLC5926, TLC5927, TLC5916, TLC5917, TLC5928, TLC5942, TLC5940)
+PARTS = {part.name: part for part in _LISTED}
+FAMILIES = {part.family: part.code for part in _LISTED}
 
 
 def get_part(chip: str | Part) -> Part:
@@ -17,7 +19,3 @@ def get_part(chip: str | Part) -> Part:
     if str(chip).lower() not in PARTS:
         raise TlcemuError(f"unknown chip {chip!r}. Choose one of {', '.join(PARTS)}")
     return PARTS[chip.lower()]
-
-
-def family_of(part: Part) -> Family:
-    return FAMILIES[part.family]

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from tlcemu.chips import PARTS, family_of
+from tlcemu.chips import PARTS
 from tlcemu.cli.options import CHIPS, chip_argument, converting, json_option, stacked
 from tlcemu.current import dissipate, parse_ohms, solve
 from tlcemu.current.family import trim_key, trim_values
@@ -52,7 +52,7 @@ def _trim_option(key: str) -> Any:
     )
     return click.option(
         _flag(key),
-        *{flag for part in parts for flag in family_of(part).current.short_flags},
+        *{flag for part in parts for flag in part.code.current.short_flags},
         key,
         metavar="N",
         callback=converting(_whole_number),

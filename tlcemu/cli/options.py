@@ -9,8 +9,7 @@ import click
 
 from tlcemu.chips import PARTS, get_part
 from tlcemu.errors import TlcemuError
-from tlcemu.parts import Part
-from tlcemu.parts.schema import check_chain
+from tlcemu.parts import Part, check_chain
 from tlcemu.units import parse_rate, parse_time, parse_volts
 
 if TYPE_CHECKING:

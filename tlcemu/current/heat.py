@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from tlcemu.arguments import type_checked
-from tlcemu.chips import family_of
 from tlcemu.current.ranges import MILLIAMPS, VOLTS, checked, span, within
 from tlcemu.current.setting import Setting
 from tlcemu.errors import TlcemuError
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Package
+from tlcemu.parts import Package, Part
 
 
 @dataclass(frozen=True)
@@ -127,7 +125,7 @@ def _voltage_warnings(setting: Setting, output_v: float, supply_v: float) -> Ite
     part, electrical = setting.part, setting.part.electrical
     if not within(supply_v, electrical.supply_v):
         yield f"a supply of {supply_v:g} V is outside the {span(electrical.supply_v)} V allowed"
-    yield from family_of(part).current.supply_warnings(part, setting.ohms, supply_v)
+    yield from part.code.current.supply_warnings(part, setting.ohms, supply_v)
     pin = f"{output_v:g} V on a lit output"
     if output_v > electrical.max_output_v:
         yield f"{pin} is above the {electrical.max_output_v:g} V allowed. Lower the LED supply"
@@ -138,7 +136,7 @@ def _voltage_warnings(setting: Setting, output_v: float, supply_v: float) -> Ite
             f"{pin} is below {least_v:g} V: the current may sag, and a healthy "
             "LED may read as open. Raise the LED supply"
         )
-    yield from family_of(part).current.output_voltage_warnings(part, output_v)
+    yield from part.code.current.output_voltage_warnings(part, output_v)
 
 
 def _temperature_warnings(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from tlcemu.arguments import type_checked
-from tlcemu.chips import family_of, get_part
+from tlcemu.chips import get_part
 from tlcemu.current.family import trim_name, trim_values
 from tlcemu.current.ranges import MILLIAMPS, OHMS, checked, span, within
 from tlcemu.current.resistors import e96_neighbours, format_ohms
@@ -34,7 +34,7 @@ class Setting:
     @property
     def warnings(self) -> tuple[str, ...]:
         """How the setting lies outside the datasheet's ranges, if it does."""
-        return tuple(family_of(self.part).current.current_warnings(self.part, self.ohms, self.trim))
+        return tuple(self.part.code.current.current_warnings(self.part, self.ohms, self.trim))
 
     def standard(self) -> "Setting":
         """The same with the nearest 1 % (E96) resistor that adds no warning."""

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlcemu.chips import PARTS, family_of
+from tlcemu.chips import PARTS
 from tlcemu.decode.arrays import Counts, Mask, distinct, previous
-from tlcemu.parts import MAX_CHAIN, Part
-from tlcemu.parts.schema import Edge, Role, SerialPort, change, rise
+from tlcemu.parts import MAX_CHAIN, Edge, Part, Role, SerialPort, change, rise
 from tlcemu.trace import Changes, ClockIndices, Times, Timestamps, Toggles
-from tlcemu.trace.edges import count_to
+from tlcemu.trace.changes import count_to
 from tlcemu.units import counted
 
 _SAMPLED_FRAMES = 20
@@ -129,7 +128,7 @@ def clocks_left_open(changes: Changes, port: SerialPort) -> int:
 def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     """The chain that most frames fit. A tie goes to the longer."""
     changes = _without_other_devices(changes)
-    ports, traffic = changes.part.serial_ports, family_of(changes.part).traffic
+    ports, traffic = changes.part.serial_ports, changes.part.code.traffic
     counter = traffic.frame_counter
     counts = [counter.data_clocks(changes, port) for port in ports]
     clocks, sizes = np.concatenate(counts), [len(count) for count in counts]

@@ -20,8 +20,7 @@ from tlcemu.decode.behaviour import (
 )
 from tlcemu.decode.guessing import Guesser, PortGuess
 from tlcemu.decode.names import Likeness
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Pin, Role, SerialPort
+from tlcemu.parts import Part, Pin, Role, SerialPort
 from tlcemu.units import listed
 
 _CLEAR_LATCH = 4.5
@@ -290,15 +289,15 @@ def _weak_evidence(guesser: Guesser, best: PortGuess) -> Doubt | None:
 
 def other_chip(guesser: Guesser) -> str | None:
     """A message that names the chip, and says how it shows."""
-    for family in FAMILIES.values():
-        if family.name == guesser.part.family:
+    for family in FAMILIES:
+        if family == guesser.part.family:
             continue
-        part = family.parts[0]
+        part = PARTS[family]
         reason = _by_names(guesser, part)
         if not reason and (main := guesser.main):
             ours = (main.framing.clock, main.framing.latch, main.data)
             others = [wire for wire in guesser.wires if wire not in ours]
-            reason = family.pin_hints(part).recognise(main.framing, others)
+            reason = part.code.pin_hints(part).recognise(main.framing, others)
         if reason:
             return (
                 f"This looks like a capture of a {part.title}, not a {guesser.part.title}: "

@@ -9,7 +9,6 @@ import numpy as np
 
 from tlcemu.capture.gather import inverted
 from tlcemu.capture.reader import Signal
-from tlcemu.chips import family_of
 from tlcemu.decode import names
 from tlcemu.decode.behaviour import (
     BYTE,
@@ -37,8 +36,7 @@ from tlcemu.decode.behaviour import (
 )
 from tlcemu.decode.hints import PinHints
 from tlcemu.decode.names import Likeness, NameFit, NameTable, Source, watchlist
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Pin, Role, SerialPort
+from tlcemu.parts import Part, Pin, Role, SerialPort
 from tlcemu.trace import Wave
 
 _MAX_FRAMINGS = 8
@@ -308,7 +306,7 @@ class Guesser:
         skipped: Collection[str],
     ) -> None:
         self.part, self.signals, self.given, self.skipped = part, signals, given, skipped
-        self.hints, self.table = family_of(part).pin_hints(part), NameTable(signals, part)
+        self.hints, self.table = part.code.pin_hints(part), NameTable(signals, part)
         sources = {pin: source.signal for pin, source in given.items()}
         self.watchlist = watchlist(part, signals, self.table, sources, {*given, *skipped})
         self.chosen: dict[str, Choice] = {}

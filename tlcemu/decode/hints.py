@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tlcemu.decode.behaviour import BYTE, Candidate, Evidence, Framing, Scores, blanking_evidence
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Pin, Role, SerialPort
+from tlcemu.parts import Part, Pin, Role, SerialPort
 from tlcemu.trace import ClockIndices
 
 

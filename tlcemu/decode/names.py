@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 from tlcemu.capture import limits
 from tlcemu.capture.reader import Scope, Signal, Unreadable, excerpt
-from tlcemu.chips import family_of
 from tlcemu.decode.behaviour import Candidate
 from tlcemu.errors import printable
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Role
+from tlcemu.parts import Part, Role
 
 
 class Likeness(IntEnum):
@@ -79,14 +77,14 @@ def _spellings(part: Part) -> dict[str, dict[str, Likeness]]:
     """Every name that suggests a pin, in lower case and without punctuation."""
     table: dict[str, dict[str, Likeness]] = {}
     marks = {
-        pin: family_of(part).pin_hints.port_words.get(register.name, ())
+        pin: part.code.pin_hints.port_words.get(register.name, ())
         for register in part.registers
         for pin in register.serial.pins
     }
     second_ports = {pin for port in part.serial_ports[1:] for pin in port.pins}
     for pin in part.pins:
         usual, loose = _NAMES.get(pin.role, (frozenset(), frozenset()))
-        usual |= set(family_of(part).pin_hints.other_names.get(pin.name, ()))
+        usual |= set(part.code.pin_hints.other_names.get(pin.name, ()))
         table.setdefault(pin.name.lower(), {})[pin.name] = Likeness.USUAL
         for names, fit in ((loose, Likeness.LOOSE), (usual, Likeness.USUAL)):
             for name in names:

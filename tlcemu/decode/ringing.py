@@ -6,7 +6,7 @@ import numpy as np
 
 from tlcemu.decode.arrays import CHUNK, distinct
 from tlcemu.trace import Changes, Times, Toggles
-from tlcemu.trace.edges import Indices
+from tlcemu.trace.changes import Indices
 from tlcemu.units import NS
 
 LONGEST_REBOUND = 250 * NS

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.errors import TlcemuError, printable
-from tlcemu.trace.edges import Indices
+from tlcemu.trace.changes import Indices
 from tlcemu.units import counted
 
 MAX_CHAINS = 64

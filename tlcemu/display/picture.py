@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.display.description import Display, Floats, LedPlacement, Rows
-from tlcemu.parts.schema import rise
+from tlcemu.parts import rise
 from tlcemu.replay import Replay
-from tlcemu.replay.faults import fault_times, zero_faulty
-from tlcemu.replay.trims import TrimHistory, trim_history, trim_scales
+from tlcemu.replay.result import TrimHistory, fault_times, trim_history, trim_scales, zero_faulty
 from tlcemu.trace import Times, Trace, Wave, X, time_of
-from tlcemu.trace.edges import Indices
+from tlcemu.trace.changes import Indices
 from tlcemu.units import SECOND
 
 

@@ -3,10 +3,9 @@
 from typing import TYPE_CHECKING
 
 from tlcemu.chips import FAMILIES
-from tlcemu.drivers.driver import Driver, driver_for
-from tlcemu.drivers.status import Status, StatusRead
+from tlcemu.drivers.driver import Driver, Status, StatusRead, driver_for
+from tlcemu.drivers.stimulus import random_traffic, scenario
 from tlcemu.drivers.timeline import Change
-from tlcemu.drivers.traffic import random_traffic, scenario
 
 if TYPE_CHECKING:
     from tlcemu.chips.tlc5926.driver import TLC5926Driver
@@ -31,7 +30,7 @@ __all__ = [
 
 def __getattr__(name: str) -> type[Driver]:
     """Re-exports each family's driver on first use, because its module imports this package."""
-    for family in FAMILIES.values():
-        if name == f"{family.name.upper()}Driver":
-            return family.driver
+    for family, code in FAMILIES.items():
+        if name == f"{family.upper()}Driver":
+            return code.driver
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

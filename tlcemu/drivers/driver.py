@@ -2,19 +2,69 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tlcemu.arguments import type_checked, whole_picoseconds
-from tlcemu.chips import family_of, get_part
-from tlcemu.drivers.status import StatusRead
+from tlcemu.chips import get_part
 from tlcemu.drivers.timeline import Change, Timeline, is_whole
 from tlcemu.errors import TlcemuError
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Register, SerialPort, change, check_chain, rise
+from tlcemu.parts import Part, Register, SerialPort, change, check_chain, rise
 from tlcemu.trace import Fault, Levels, Times, Trace
 from tlcemu.units import NS, counted
+
+
+class Status(NamedTuple):
+    """What one chip reported."""
+
+    word: int
+    """Bit n is the status bit of OUTn, as it was sent. What a 1 means depends on the chip."""
+    faulty: tuple[int, ...]
+    """The channels that were meant to be on and report a fault."""
+    hot: bool | None = None
+    """None where the status cannot tell heat from other faults."""
+
+
+@dataclass(frozen=True)
+class StatusRead:
+    """Sample the last chip's `pin` at each of `times`, and give the levels to `decode`."""
+
+    pin: str
+    times: tuple[int, ...]
+    _chain: int = field(repr=False)
+    _decode_chip: Callable[[int, int], Status] = field(repr=False)
+    """Takes a chip's number, and its bits as a number whose top bit was sent first."""
+
+    def decode(self, samples: Iterable[int]) -> list[Status]:
+        """Each chip's status, chip 0 first."""
+        levels = list(samples)
+        if len(levels) != len(self.times):
+            raise TlcemuError(
+                f"this status read has {len(self.times)} bits, not {len(levels)}. "
+                f"Sample {self.pin} once at each of its times"
+            )
+        if any(level not in (0, 1) for level in levels):
+            raise TlcemuError(
+                f"{self.pin} was neither 0 nor 1 during a status read. "
+                "Write a frame and light it before reading status"
+            )
+        size = len(levels) // self._chain
+        # The farthest chip's bits come out first.
+        words = [_number(levels[at : at + size]) for at in range(0, len(levels), size)]
+        return [self._decode_chip(chip, word) for chip, word in enumerate(reversed(words))]
+
+
+def set_bits(mask: int) -> tuple[int, ...]:
+    return tuple(n for n in range(mask.bit_length()) if mask >> n & 1)
+
+
+def _number(bits: Sequence[int]) -> int:
+    return sum(int(bit) << n for n, bit in enumerate(reversed(bits)))
+
 
 DEFAULT_CLOCK_HZ = 10e6
 """Slow enough for a chain of any of the chips at its slowest delays, and in whole nanoseconds."""
@@ -38,7 +88,7 @@ class Driver(ABC):
     def __init__(self, chip: str | Part, chain: int = 1, clock_hz: float | None = None) -> None:
         self.part = get_part(chip)
         self.chain = check_chain(chain)
-        if not isinstance(self, family_of(self.part).driver):
+        if not isinstance(self, self.part.code.driver):
             raise TlcemuError(
                 f"a {type(self).__name__} cannot drive a {self.part.title}. Use driver_for"
             )
@@ -201,7 +251,7 @@ class Driver(ABC):
 def driver_for(chip: str | Part, chain: int = 1, clock_hz: float | None = None) -> Driver:
     """The driver of a chain of chips, clocking at `clock_hz`: by default, 10 MHz."""
     part = get_part(chip)
-    return family_of(part).driver(part, chain, clock_hz)
+    return part.code.driver(part, chain, clock_hz)
 
 
 def bits_of(register: Register, frame: Frame) -> Levels:

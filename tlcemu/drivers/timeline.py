@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlcemu.errors import TlcemuError
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Edge, SerialPort, change, fall, rise
+from tlcemu.parts import Edge, Part, SerialPort, change, fall, rise
 from tlcemu.trace import (
     MAX_TIME,
     Changes,

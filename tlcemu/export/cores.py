@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 from tlcemu import cache, progress
 from tlcemu.chips import get_part
 from tlcemu.export import core_text, yosys
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Role, check_chain
+from tlcemu.parts import Part, Role, check_chain
 
 if TYPE_CHECKING:
     from tlcemu.hdl.core import Core

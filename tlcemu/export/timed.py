@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 from jinja2 import ChoiceLoader, PackageLoader
 
-from tlcemu.chips import family_of, get_part
+from tlcemu.chips import get_part
 from tlcemu.export.core_text import flip_flops
 from tlcemu.export.cores import core_verilog
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Delay, Edge, Limit, Pin, Role
+from tlcemu.parts import Delay, Edge, Limit, Part, Pin, Role
 from tlcemu.templating import templates
 from tlcemu.trace import edge_order
 
@@ -44,7 +43,7 @@ def timed_verilog(chip: str | Part) -> str:
     order = edge_order(part)
     supplies = sorted({row.supply_v for row in part.delays if row.supply_v})
     trim = part.electrical.trim
-    package = family_of(part).package
+    package = part.code.package
     loader = ChoiceLoader([PackageLoader(package, "."), PackageLoader("tlcemu.export")])
     template = templates("tlcemu.export").overlay(loader=loader).get_template("timed.v.j2")
     return template.render(

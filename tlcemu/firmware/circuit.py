@@ -13,8 +13,7 @@ from tlcemu.firmware.avr.program import AvrProgram
 from tlcemu.firmware.child import Program
 from tlcemu.firmware.python.program import PythonProgram
 from tlcemu.firmware.wiring import McuPin, Wiring
-from tlcemu.parts import Part
-from tlcemu.parts.schema import check_chain
+from tlcemu.parts import Part, check_chain
 
 
 def open_program(path: Path, mcu: str | None = None, clock_hz: float | None = None) -> Program:

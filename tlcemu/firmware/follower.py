@@ -22,7 +22,7 @@ from tlcemu.trace import (
     first_timestamp,
     last_timestamp,
 )
-from tlcemu.trace.resolver import PinResolver
+from tlcemu.trace.changes import PinResolver
 
 
 class Follower:

@@ -16,10 +16,8 @@ from tlcemu.firmware.circuit import FirmwareCircuit, open_program
 from tlcemu.firmware.recording import CLKO
 from tlcemu.firmware.run import Run
 from tlcemu.model.bits import Bits
-from tlcemu.model.chain import ChainModel
-from tlcemu.model.events import Value, chip_values
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Register
+from tlcemu.model.chain import ChainModel, Value, chip_values
+from tlcemu.parts import Part, Register
 from tlcemu.trace import MAX_TIME, Z
 from tlcemu.units import format_time, parse_time
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Pin, Role
+from tlcemu.parts import Part, Pin, Role
 from tlcemu.trace import edge_order
 
 

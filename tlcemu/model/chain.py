@@ -2,15 +2,113 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
-from tlcemu.chips import family_of
-from tlcemu.model.bits import Bits, ones, unknown
-from tlcemu.model.events import Latch, StatusLoad
-from tlcemu.model.segments import FieldLayout, OutputSegment, Sliding
-from tlcemu.parts import Part
-from tlcemu.parts.schema import check_chain
-from tlcemu.trace import Fault, Timestamps
+import numpy as np
+from numpy.typing import NDArray
+
+from tlcemu.model.bits import Bits, Bytes, ones, pack, unknown, word_fields, word_of
+from tlcemu.parts import Part, Register, check_chain
+from tlcemu.trace import Fault, Timestamps, time_of
+
+Value = int | None | list[int | None]
+"""One chip's share of a register: a word, or a list by output. None if any bit is unknown."""
+
+
+class Latch(NamedTuple):
+    """A register took `bits`, which cover the whole chain with chip 0 lowest."""
+
+    timestamp: int
+    register: str
+    bits: Bits
+
+    @property
+    def time(self) -> int:
+        return time_of(self.timestamp)
+
+    @property
+    def key(self) -> int:
+        """The name that `timestamp` had in the first release."""
+        return self.timestamp
+
+
+class StatusLoad(NamedTuple):
+    """Status went into the shift register, on `edges` edges in a row, and left it as `bits`."""
+
+    timestamp: int
+    edges: int
+    bits: Bits
+
+
+def chip_values(words: Sequence[Bits], register: Register, chain: int) -> list[list[Value]]:
+    """Contents of a register, each as a list with one entry a chip."""
+    count = chain * register.fields
+    value, unknown = (
+        word_fields(half, register.width, count)
+        for half in ([word.value for word in words], [word.unknown for word in words])
+    )
+    table: Any = value
+    if unknown.any():
+        table = value.astype(object)
+        table[unknown != 0] = None
+    shape = (chain,) if register.fields == 1 else (chain, register.fields)
+    values: list[list[Value]] = table.reshape(len(words), *shape).tolist()
+    return values
+
+
+class FieldLayout(NamedTuple):
+    """Field n of a word starts at bit `n * stride + offset`."""
+
+    stride: int
+    offset: int = 0
+
+
+class Sliding(NamedTuple):
+    """An output that shows `width` bits of each chip's shift register, where `gate` is 1.
+
+    `stream` is the register before the run, with the run's data appended at its low end. After the
+    last of `edges` edges the register is the low end of `stream`, and each edge earlier it is one
+    bit further up.
+    """
+
+    stream: Bits
+    edges: int
+    width: int
+    layout: FieldLayout
+    gate: int = -1
+
+
+class Thresholds(NamedTuple):
+    """The `least` and the `most` that each channel's last lit count could be."""
+
+    least: NDArray[np.uint16]
+    most: NDArray[np.uint16]
+
+    @classmethod
+    def of(cls, values: Bits, width: int, channels: int) -> Self:
+        return cls(*word_fields([values.least, values.most], width, channels))
+
+    def rows(self, counts: NDArray[np.int64]) -> tuple[Bytes, Bytes]:
+        """The channels that are on, and those that may be, at each of these counts."""
+        on, maybe = pack(counts[:, None] <= self.least), pack(counts[:, None] <= self.most)
+        return on, maybe & ~on
+
+    def lit(self, count: int) -> Bits:
+        return Bits(*map(word_of, self.rows(np.array([count]))))
+
+
+class Pwm(NamedTuple):
+    """Channels during `edges` edges that count from `first`, where `gate` is 1."""
+
+    thresholds: Thresholds
+    first: int
+    edges: int
+    gate: int
+
+
+OutputSegment = Sliding | Pwm
+
 
 ANY_NUMBER = sys.maxsize
 
@@ -177,4 +275,4 @@ class ChainModel(ABC):
 
 def powered_on(part: Part, chain: int, levels: Mapping[str, int]) -> ChainModel:
     """A chain that has just woken up, with its inputs at `levels`."""
-    return family_of(part).model(part, check_chain(chain), levels)
+    return part.code.model(part, check_chain(chain), levels)

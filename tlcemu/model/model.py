@@ -11,8 +11,7 @@ from tlcemu.arguments import type_checked
 from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError
 from tlcemu.model.bits import Bits, join, unpack
-from tlcemu.model.chain import powered_on
-from tlcemu.model.events import Latch, Value, chip_values
+from tlcemu.model.chain import Latch, Value, chip_values, powered_on
 from tlcemu.model.recorder import OutputRecorder
 from tlcemu.parts import Part
 from tlcemu.trace import Fault, Timestamps, first_timestamp

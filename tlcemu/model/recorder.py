@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlcemu.model.bits import Bits, Bytes, byte_rows, ones, pack
-from tlcemu.model.chain import ChainModel, ShiftRegister
-from tlcemu.model.segments import OutputSegment, Pwm, Sliding
+from tlcemu.model.chain import ChainModel, OutputSegment, Pwm, ShiftRegister, Sliding
 from tlcemu.trace import Timestamps
 
 _PIECE_BITS = 1 << 22

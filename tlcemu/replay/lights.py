@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tlcemu.model.bits import Bytes, byte_rows, ones, unpack
+from tlcemu.model.chain import Pwm
 from tlcemu.model.recorder import OutputRecorder, pieces, render
-from tlcemu.model.segments import Pwm
 from tlcemu.trace import Times, Timestamps, time_of
 
 

@@ -9,11 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlcemu.chips import family_of
 from tlcemu.model.bits import Bits, ones
-from tlcemu.model.events import Latch
-from tlcemu.parts import MAX_CHAIN
-from tlcemu.parts.schema import Role, rise
+from tlcemu.model.chain import Latch
+from tlcemu.parts import MAX_CHAIN, Role, rise
 from tlcemu.replay.feed import Clock, Feed
 from tlcemu.replay.lights import OnTime
 from tlcemu.replay.result import Replay
@@ -29,7 +27,7 @@ def parallel_replays(
     data = {port.data for port in part.serial_ports}
     shared = [pin.name for pin in part.inputs if pin.name not in data]
     if not (
-        family_of(part).model.only_shifts_data
+        part.code.model.only_shifts_data
         and len(chains) > 1
         and len(chains) * chips <= MAX_CHAIN
         and all(

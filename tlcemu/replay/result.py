@@ -1,24 +1,24 @@
 """What a chain of chips made of a Trace."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tlcemu import progress
 from tlcemu.arguments import type_checked, whole_picoseconds
 from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError
-from tlcemu.model.chain import ChainModel
-from tlcemu.model.events import Value, chip_values
+from tlcemu.model.bits import Bits, fields, word_fields
+from tlcemu.model.chain import ChainModel, Value, chip_values
 from tlcemu.model.recorder import OutputRecorder, Samples
-from tlcemu.parts import Part
-from tlcemu.parts.schema import check_chain
-from tlcemu.replay.fast_blanking import EnabledTime, without_unseen_pulses
-from tlcemu.replay.feed import Feed
+from tlcemu.parts import Part, Register, check_chain
+from tlcemu.replay.feed import EnabledTime, Feed, without_unseen_pulses
 from tlcemu.replay.lights import OnTime, on_time
 from tlcemu.trace import Changes, Times, Trace, Wave, X, last_timestamp, resolve, time_of
-from tlcemu.trace.validation import refuse_misnamed, validated
+from tlcemu.trace.waves import refuse_misnamed, validated
 
 _CHUNKS = 64
 
@@ -126,3 +126,80 @@ def replay(trace: Trace, chip: str | Part, chain: int = 1) -> Replay:
     trace, part = validated(trace), get_part(chip)
     refuse_misnamed(trace, part)
     return Replay(trace, resolve(trace, part), chain)
+
+
+def fault_times(replay: Replay) -> Times:
+    return time_of(np.fromiter(replay.changes.faults, np.int64))
+
+
+def zero_faulty(
+    replay: Replay, kinds: Collection[str], starts: Times, *tables: NDArray[Any]
+) -> None:
+    """Zeroes the cells of `[interval, channel]` tables in which an LED has one of these faults.
+
+    The intervals begin at `starts`, and no fault may change within one.
+    """
+    width = replay.part.channels
+    until: dict[tuple[str, int], int] = {}
+    for timestamp, faults in reversed(list(replay.changes.faults.items())):
+        first = int(np.searchsorted(starts, time_of(timestamp)))
+        for kind, value, chip, _ in reversed(faults):
+            if kind in kinds:
+                faulty = [width * chip + output for output in range(width) if value >> output & 1]
+                for table in tables:
+                    table[first : until.get((kind, chip)), faulty] = 0
+                until[kind, chip] = first
+
+
+class TrimHistory(NamedTuple):
+    """From each of `times` on: arrays by `[chip, output]`, or that broadcast to that shape."""
+
+    times: Times
+    values: NDArray[np.uint16]
+    unknown: NDArray[np.bool_]
+
+
+def trim_scales(part: Part) -> list[float]:
+    """The factor on the current for each value of the register that trims it."""
+    electrical = part.electrical
+    codes = 1 << part.register(electrical.trim).width if electrical.trim else 1
+    return [electrical.scale(code) for code in range(codes)]
+
+
+def no_trim(replay: Replay) -> TrimHistory:
+    shape = (1, 1, 1)
+    start = np.array([replay.trace.start])
+    return TrimHistory(start, np.zeros(shape, np.uint16), np.zeros(shape, bool))
+
+
+def trim_history(replay: Replay) -> TrimHistory:
+    name = replay.part.electrical.trim
+    if name is None:
+        return no_trim(replay)
+    register = replay.part.register(name)
+    count = replay.chain * register.fields
+    if register.enabled_by:
+        return _in_force(replay, register)
+    times, words = [replay.trace.start], list[Bits]()
+    for latch in replay.latches:
+        if latch.register == name and latch.bits not in words[-1:]:
+            times.append(latch.time)
+            words.append(latch.bits)
+    value, unknown = (
+        np.insert(word_fields(half, register.width, count), 0, first, axis=0).reshape(
+            -1, replay.chain, register.fields
+        )
+        for half, first in (
+            ([word.value for word in words], register.power_on or 0),
+            ([word.unknown for word in words], register.power_on is None),
+        )
+    )
+    return TrimHistory(np.array(times), value, unknown != 0)
+
+
+def _in_force(replay: Replay, register: Register) -> TrimHistory:
+    """For a register that a pin can set aside, the core's output says what is in force."""
+    timestamps, *halves = replay.history(register.output)
+    count, shape = replay.chain * register.fields, (-1, replay.chain, register.fields)
+    value, unknown = (fields(rows, register.width, count).reshape(shape) for rows in halves)
+    return TrimHistory(time_of(timestamps).clip(replay.trace.start), value, unknown != 0)

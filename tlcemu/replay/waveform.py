@@ -8,7 +8,7 @@ from tlcemu.capture import BusWave, write_vcd
 from tlcemu.files import StrPath
 from tlcemu.model.bits import fields
 from tlcemu.model.recorder import Samples
-from tlcemu.parts.schema import Bus
+from tlcemu.parts import Bus
 from tlcemu.replay.result import Replay
 from tlcemu.trace import Times, Trace, time_of
 

@@ -15,8 +15,7 @@ from rich.text import Text
 from tlcemu.boards import ChipStatus, Link, LinkError, Status
 from tlcemu.chips import get_part
 from tlcemu.errors import printable
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Register
+from tlcemu.parts import Part, Register
 from tlcemu.report import JSON_FORMAT, terminal
 from tlcemu.report.latches import gain_text, value_text
 from tlcemu.units import counted, format_rate, format_time

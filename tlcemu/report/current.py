@@ -7,7 +7,6 @@ from typing import Any
 from rich.table import Table
 from rich.text import Text
 
-from tlcemu.chips import family_of
 from tlcemu.current import Heat, Setting
 from tlcemu.current.family import trim_key, trim_name
 from tlcemu.current.resistors import format_ohms
@@ -24,7 +23,7 @@ def trim_json(part: Part, trim: int | None) -> Json:
     result: Json = {"format": JSON_FORMAT, "chip": part.name}
     if trim is not None and (key := trim_key(part)):
         result |= {key: trim, "gain": part.electrical.scale(trim)}
-        result |= family_of(part).current.trim_fields(trim)
+        result |= part.code.current.trim_fields(trim)
     return result | {"warnings": []}
 
 
@@ -68,7 +67,7 @@ def _rows(part: Part, result: Json) -> Iterator[tuple[str, Text, Text]]:
             remark += f"for {e96['current_ma']:.4g} mA"
         yield row("resistor", format_ohms(result["rext_ohms"]), remark)
     if (key := trim_key(part)) and key in result:
-        yield row(trim_name(part), *family_of(part).current.describe_trim(part, result[key]))
+        yield row(trim_name(part), *part.code.current.describe_trim(part, result[key]))
     if "current_ma" in result:
         wanted = f", the nearest to {result['wanted_ma']:g} mA" if "wanted_ma" in result else ""
         yield row("current", f"{result['current_ma']:.4g} mA", f"in a lit channel{wanted}")

@@ -7,9 +7,8 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from tlcemu.model.events import Latch, Value, chip_values
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Register
+from tlcemu.model.chain import Latch, Value, chip_values
+from tlcemu.parts import Part, Register
 from tlcemu.replay import Replay
 from tlcemu.report import JSON_FORMAT, terminal
 from tlcemu.trace import time_of

@@ -5,8 +5,8 @@ Only the names in `__all__` are public.
 
 from tlcemu.trace.changes import Changes as Changes
 from tlcemu.trace.changes import Toggles as Toggles
-from tlcemu.trace.resolver import edge_order as edge_order
-from tlcemu.trace.resolver import resolve as resolve
+from tlcemu.trace.changes import edge_order as edge_order
+from tlcemu.trace.changes import resolve as resolve
 from tlcemu.trace.timestamps import MAX_TIME as MAX_TIME
 from tlcemu.trace.timestamps import ClockIndices as ClockIndices
 from tlcemu.trace.timestamps import Times as Times

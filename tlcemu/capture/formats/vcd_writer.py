@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tlcemu import files, progress
 from tlcemu.arguments import type_checked
 from tlcemu.trace import Times, Trace, Wave
-from tlcemu.trace.validation import validated
+from tlcemu.trace.waves import validated
 from tlcemu.units import NS
 
 PIN_SCOPE = "pins"

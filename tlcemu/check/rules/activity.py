@@ -8,7 +8,7 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Frames, Traffic
 from tlcemu.decode.arrays import Counts, count_between, previous
 from tlcemu.decode.chain import clocks_left_open
-from tlcemu.parts.schema import Role, SerialPort
+from tlcemu.parts import Role, SerialPort
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import Times
 from tlcemu.units import counted, format_time, listed

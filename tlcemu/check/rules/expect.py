@@ -14,8 +14,7 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.files import StrPath
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Register
+from tlcemu.parts import Part, Register
 from tlcemu.units import counted, format_word
 
 MAX_BYTES = 64 << 20

@@ -6,7 +6,7 @@ import numpy as np
 
 from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic
-from tlcemu.parts.schema import Pin, Role
+from tlcemu.parts import Pin, Role
 from tlcemu.trace import (
     Z,
 )

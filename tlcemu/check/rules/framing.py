@@ -10,7 +10,7 @@ from tlcemu.check.rules.recording import SPIKE_RATIO
 from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Frames, Traffic
 from tlcemu.decode.arrays import NEVER, Counts, Mask, previous
 from tlcemu.decode.chain import estimate_chain, other_part_hint
-from tlcemu.parts.schema import Register
+from tlcemu.parts import Register
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import ClockIndices, Times
 from tlcemu.units import counted, format_time

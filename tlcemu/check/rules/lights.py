@@ -10,14 +10,14 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask
 from tlcemu.model.bits import word_fields
-from tlcemu.parts.schema import Register, Role, rise
+from tlcemu.parts import Register, Role, rise
 from tlcemu.trace import (
     Times,
     Toggles,
     last_timestamp,
     time_of,
 )
-from tlcemu.trace.edges import latest
+from tlcemu.trace.changes import latest
 from tlcemu.units import counted, format_time, listed
 
 

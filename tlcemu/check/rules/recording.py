@@ -10,7 +10,7 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Frames, Traffic
 from tlcemu.decode.arrays import Counts, Mask, among, previous, shortest_gap
 from tlcemu.decode.ringing import FEWEST_EDGES, MOST_REBOUNDS, rebound_edges
-from tlcemu.parts.schema import Limit, Pin, Role, rise
+from tlcemu.parts import Limit, Pin, Role, rise
 from tlcemu.trace import Times
 from tlcemu.units import NS, SECOND, format_rate, format_time, listed
 

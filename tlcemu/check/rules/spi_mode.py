@@ -8,7 +8,7 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.rules.recording import SAMPLES_A_CLOCK
 from tlcemu.check.traffic import Frames, Traffic
 from tlcemu.decode.arrays import Mask
-from tlcemu.parts.schema import change, fall, rise
+from tlcemu.parts import change, fall, rise
 from tlcemu.trace import ClockIndices, Times
 from tlcemu.units import NS, format_time
 

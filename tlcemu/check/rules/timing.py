@@ -7,7 +7,7 @@ import numpy as np
 
 from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic
-from tlcemu.parts.schema import Edge, Limit, Role, rise
+from tlcemu.parts import Edge, Limit, Role, rise
 from tlcemu.trace import (
     Times,
 )

@@ -8,7 +8,7 @@ import numpy as np
 from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Frames, Traffic
 from tlcemu.decode.arrays import Counts, Mask
-from tlcemu.parts.schema import Role, SerialPort, rise
+from tlcemu.parts import Role, SerialPort, rise
 from tlcemu.trace import Times
 from tlcemu.units import NS
 

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from tlcemu.chips.tlc5926.model import CONFIG_BITS, TLC5926Model
-from tlcemu.model.chain import ANY_NUMBER
-from tlcemu.model.segments import OutputSegment
+from tlcemu.model.chain import ANY_NUMBER, OutputSegment
 
 
 class TLC5926Batched(TLC5926Model):

@@ -1,12 +1,15 @@
 """The TLC5926 and TLC5927. Sources are sections of TI's SLVS677C."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from enum import Enum
 
-from tlcemu.parts.schema import (
+from tlcemu.parts import (
+    BoardSupport,
     Bus,
     Delay,
     Electrical,
+    FamilyCode,
     Limit,
     Package,
     Part,
@@ -123,6 +126,12 @@ def make_limits(own: Mapping[str, tuple[float, str]], source: str) -> tuple[Limi
     )
 
 
+_BOARD = BoardSupport(
+    brightness_registers=("output",),
+    optional_registers=("config",),
+)
+
+
 def make_part(
     name: str,
     channels: int,
@@ -136,7 +145,8 @@ def make_part(
     serial = SerialPort("SDI", "CLK", "LE", "SDO", bits=channels)
     return Part(
         name=name,
-        family="tlc5926",
+        code=FamilyCode(__package__),
+        board=_BOARD,
         datasheet=datasheet,
         pins=(
             Pin("SDI", "sdi", Role.DATA, 2),
@@ -173,3 +183,59 @@ def make_part(
 
 TLC5926 = make_part("tlc5926", channels=16)
 TLC5927 = make_part("tlc5927", channels=16, detects_shorts=True)
+
+
+_TLC5916_TIMING, _TLC5916_SWITCHING = "Recommended Timing", "Switching Characteristics"
+# Where the two tables differ we keep the stricter. tw(OE) is 700 ns above 60 mA, but the pins
+# do not show the current.
+_TLC5916_LIMITS = make_limits(
+    {
+        "tw(OE)": (500, _TLC5916_TIMING),
+        "tsu(D)": (3, _TLC5916_TIMING),
+        "th(D)": (2, _TLC5916_TIMING),
+        "th(L)": (15, _TLC5916_TIMING),
+        "tsu(L)": (15, _TLC5916_TIMING),
+        "tsu(ED1)": (4, _TLC5916_TIMING),
+        "tsu(ED2)": (8.5, _TLC5916_SWITCHING),
+    },
+    _TLC5916_TIMING,
+)
+_TLC5916_DELAYS = (
+    *make_delays(
+        3.0, _TLC5916_SWITCHING, (40, 65, 95), (None, 300, 365), sdo_min=12, sdo_max=(30, 30)
+    ),
+    *make_delays(
+        5.5, _TLC5916_SWITCHING, (40, 65, 95), (None, 300, 365), sdo_min=8, sdo_max=(30, 30)
+    ),
+)
+_TLC5916_SECTIONS = {
+    "9.4.1": "Operation Mode Switching",
+    "9.4.2": "Normal Mode Phase",
+    "9.4.3.1": "Reading Error Status Code in Special Mode",
+    "Table 4": "Table 3",
+    "Table 5": "Table 7",
+}
+
+
+def _eight_channel_part(name: str, detects_shorts: bool, tssop_theta_ja: float) -> Part:
+    electrical = TLC5926.electrical._replace(
+        range_ma=(3, 120),
+        source="Adjusting Output Current",
+        packages=(
+            Package("D", 87.4, "SOIC"),
+            Package("N", 51.8, "PDIP"),
+            Package("PW", tssop_theta_ja, "TSSOP"),
+        ),
+        packages_source="Thermal Information",
+        supply_ma=((720, 14), (360, 18), (180, 24)),
+        max_output_v=20.0,
+        short_threshold_v=2.5,
+    )
+    part = make_part(
+        name, 8, detects_shorts, "SLVS695C", _TLC5916_LIMITS, _TLC5916_DELAYS, electrical
+    )
+    return replace(part, package="PDIP, SOIC or TSSOP", sections=_TLC5916_SECTIONS)
+
+
+TLC5916 = _eight_channel_part("tlc5916", detects_shorts=False, tssop_theta_ja=113.9)
+TLC5917 = _eight_channel_part("tlc5917", detects_shorts=True, tssop_theta_ja=114.8)

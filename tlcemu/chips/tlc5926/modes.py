@@ -9,10 +9,10 @@ from tlcemu.check.finding import Finding
 from tlcemu.check.traffic import Traffic, words_text
 from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from, previous
 from tlcemu.model.bits import byte_rows
-from tlcemu.parts.schema import fall, rise
+from tlcemu.parts import fall, rise
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import ClockIndices, Times, Toggles, time_of
-from tlcemu.trace.edges import is_high, latest, timestamps_of
+from tlcemu.trace.changes import is_high, latest, timestamps_of
 from tlcemu.units import counted, format_time
 
 SWITCH_CLOCKS = 5

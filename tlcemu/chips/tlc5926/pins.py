@@ -7,7 +7,7 @@ import numpy as np
 from tlcemu.chips.tlc5926.modes import find_switches
 from tlcemu.decode.behaviour import BYTE, MAX_EDGES, Candidate, Evidence, Framing, Mask, share
 from tlcemu.decode.hints import PinHints
-from tlcemu.parts.schema import Pin
+from tlcemu.parts import Pin
 from tlcemu.trace import ClockIndices, Toggles
 
 

@@ -25,9 +25,9 @@ from tlcemu.chips.tlc5926.modes import (
 )
 from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from, previous
 from tlcemu.decode.chain import FrameCounter, frame_ends
-from tlcemu.parts.schema import Limit, Register, SerialPort, fall, rise
+from tlcemu.parts import Limit, Register, SerialPort, fall, rise
 from tlcemu.trace import Changes, ClockIndices, Times, Toggles, time_of
-from tlcemu.trace.edges import latest, timestamps_of
+from tlcemu.trace.changes import latest, timestamps_of
 from tlcemu.units import NS, counted
 
 

@@ -3,9 +3,9 @@
 from numpy.typing import ArrayLike
 
 from tlcemu.chips.tlc5928.facts import OPEN_DETECTION_NS
-from tlcemu.drivers.driver import Driver, bits_of
-from tlcemu.drivers.status import Status, StatusRead, set_bits
-from tlcemu.parts.schema import fall, rise
+from tlcemu.drivers.driver import Driver, Status, StatusRead, bits_of, set_bits
+from tlcemu.drivers.stimulus import DISPLAY_TIME, Stimulus
+from tlcemu.parts import fall, rise
 from tlcemu.units import NS
 
 
@@ -65,3 +65,24 @@ def _status(word: int, lit: int, all_on: int) -> Status:
 
 
 DRIVER = TLC5928Driver
+
+
+class TLC5928Stimulus(Stimulus[TLC5928Driver]):
+    def scenario(self) -> None:
+        driver, last = self.driver, self.driver.chain - 1
+        self.show_growing_bar()
+        driver.set_fault("led_open", 1 << 5)
+        driver.read_status()
+        self.show_stripes()
+        driver.set_fault("hot", 1, last)
+        driver.read_status()
+        driver.set_fault("hot", 0, last)
+        driver.wait(DISPLAY_TIME)
+
+    def start(self) -> None:
+        # Status is valid only once BLANK has risen (B6).
+        super().start()
+        self.read_status()
+
+
+STIMULUS = TLC5928Stimulus

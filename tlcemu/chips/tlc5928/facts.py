@@ -1,9 +1,12 @@
 """The TLC5928. Sources are headings of TI's SBVS120E."""
 
-from tlcemu.parts.schema import (
+from tlcemu.parts import (
+    BoardSupport,
     Bus,
     Delay,
     Electrical,
+    FalsePath,
+    FamilyCode,
     Limit,
     Package,
     Part,
@@ -26,9 +29,18 @@ _CONDITIONS = "Recommended Operating Conditions"
 _SWITCHING = "Switching Characteristics"
 _SERIAL = SerialPort("SIN", "SCLK", "LAT", "SOUT", bits=16)
 
+_BOARD = BoardSupport(
+    brightness_registers=("output",),
+    # SCLK samples BLANK only to detect that it has been high since power-on. The status that this
+    # sample selects is unknown anyway (G3).
+    false_paths=(FalsePath("TH1", sampling="BLANK"),),
+)
+
+
 TLC5928 = Part(
     name="tlc5928",
-    family="tlc5928",
+    code=FamilyCode(__package__),
+    board=_BOARD,
     datasheet="SBVS120E",
     pins=(
         Pin("SIN", "sin", Role.DATA, 2),

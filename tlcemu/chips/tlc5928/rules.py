@@ -11,13 +11,13 @@ from tlcemu.check.traffic import Frames, StatusReads, Traffic
 from tlcemu.chips.tlc5928.facts import OPEN_DETECTION_NS
 from tlcemu.decode.arrays import Counts, Mask
 from tlcemu.model.bits import ones, word_fields
-from tlcemu.parts.schema import fall, rise
+from tlcemu.parts import fall, rise
 from tlcemu.trace import (
     Times,
     Timestamps,
     time_of,
 )
-from tlcemu.trace.edges import LONG_AGO, is_high, latest
+from tlcemu.trace.changes import LONG_AGO, is_high, latest
 from tlcemu.units import NS, format_time
 
 

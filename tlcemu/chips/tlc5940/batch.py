@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from tlcemu.chips.tlc5940.facts import CHANNELS, GRAYSCALE_BITS, PWM_EDGES
 from tlcemu.chips.tlc5940.model import TLC5940Model
 from tlcemu.model.bits import ONE, ZERO, Bits, byte_rows, fields, join, unpack
-from tlcemu.model.chain import ANY_NUMBER, ShiftRegister
-from tlcemu.model.segments import OutputSegment, Pwm, Thresholds
+from tlcemu.model.chain import ANY_NUMBER, OutputSegment, Pwm, ShiftRegister, Thresholds
 
 Values = NDArray[np.uint16]
 _LAST = PWM_EDGES - 1

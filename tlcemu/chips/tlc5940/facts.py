@@ -2,11 +2,13 @@
 
 from enum import Enum
 
-from tlcemu.parts.schema import (
+from tlcemu.parts import (
+    BoardSupport,
     Bus,
     Delay,
     Edge,
     Electrical,
+    FamilyCode,
     Limit,
     Package,
     Part,
@@ -58,9 +60,18 @@ def _channel_delays(symbol: str, cause: Edge, to: int | None) -> list[Delay]:
     ]
 
 
+_BOARD = BoardSupport(
+    brightness_registers=("grayscale", "dot_correction"),
+    counted_clock="GSCLK",
+    # As the Arduino library Tlc5940 has them, which needs the timers' outputs.
+    arduino_pins=(("XLAT", "D9"), ("BLANK", "D10"), ("GSCLK", "D3"), ("VPRG", "D8")),
+)
+
+
 TLC5940 = Part(
     name="tlc5940",
-    family="tlc5940",
+    code=FamilyCode(__package__),
+    board=_BOARD,
     datasheet="SLVS515C",
     pins=(
         Pin("SIN", "sin", Role.DATA, 5),

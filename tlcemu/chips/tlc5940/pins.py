@@ -18,7 +18,7 @@ from tlcemu.decode.behaviour import (
     steadiness,
 )
 from tlcemu.decode.hints import PinHints
-from tlcemu.parts.schema import Pin, SerialPort
+from tlcemu.parts import Pin, SerialPort
 from tlcemu.trace import ClockIndices
 
 _GRAYSCALE, _DOT_CORRECTION = (register.stride for register in TLC5940.registers)

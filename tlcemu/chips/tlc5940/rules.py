@@ -21,9 +21,9 @@ from tlcemu.chips.tlc5940.facts import (
 from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from
 from tlcemu.decode.chain import Estimate, FrameCounter, frame_ends
 from tlcemu.model.bits import Bits, join
-from tlcemu.parts.schema import Limit, SerialPort, change, fall, rise
+from tlcemu.parts import Limit, SerialPort, change, fall, rise
 from tlcemu.trace import Changes, ClockIndices, Times, last_timestamp, time_of
-from tlcemu.trace.edges import LONG_AGO, count_to, is_high, latest, timestamps_of
+from tlcemu.trace.changes import LONG_AGO, count_to, is_high, latest, timestamps_of
 from tlcemu.units import NS, US, counted, format_time
 
 

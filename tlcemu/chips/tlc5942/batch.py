@@ -7,8 +7,7 @@ import numpy as np
 from tlcemu.chips.tlc5942.facts import GRAYSCALE_BITS, OPEN_DETECTION_EDGE, PWM_EDGES
 from tlcemu.chips.tlc5942.model import TLC5942Model
 from tlcemu.model.bits import Bits
-from tlcemu.model.chain import ANY_NUMBER
-from tlcemu.model.segments import OutputSegment, Pwm, Thresholds
+from tlcemu.model.chain import ANY_NUMBER, OutputSegment, Pwm, Thresholds
 
 
 class TLC5942Batched(TLC5942Model):

@@ -1,9 +1,12 @@
 """The TLC5942. Sources are headings of TI's datasheet, revision B."""
 
-from tlcemu.parts.schema import (
+from tlcemu.parts import (
+    BoardSupport,
     Bus,
     Delay,
     Electrical,
+    FalsePath,
+    FamilyCode,
     Limit,
     Package,
     Part,
@@ -68,9 +71,19 @@ def _channel_delays() -> list[Delay]:
     return rows
 
 
+_BOARD = BoardSupport(
+    brightness_registers=("grayscale", "dot_correction"),
+    optional_registers=("dot_correction",),
+    # BLANK↓ clocks the shutdown latch, which GSSCLK does not sample until edge 33 (C8).
+    false_paths=(FalsePath("TSU1", clocked_by=fall("BLANK")),),
+    counted_clock="GSSCLK",
+)
+
+
 TLC5942 = Part(
     name="tlc5942",
-    family="tlc5942",
+    code=FamilyCode(__package__),
+    board=_BOARD,
     datasheet="TLC5942 datasheet",
     pins=(
         Pin("GSSIN", "gssin", Role.DATA, 5),

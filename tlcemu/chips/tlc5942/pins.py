@@ -7,7 +7,7 @@ import numpy as np
 from tlcemu.chips.tlc5942.facts import PWM_EDGES, TLC5942
 from tlcemu.decode.behaviour import POSSIBLE, Candidate, Evidence, Framing, Scores, period_clocks
 from tlcemu.decode.hints import PinHints
-from tlcemu.parts.schema import Pin, SerialPort
+from tlcemu.parts import Pin, SerialPort
 from tlcemu.trace import ClockIndices
 
 _GRAYSCALE, _DOT_CORRECTION = TLC5942.serial_ports

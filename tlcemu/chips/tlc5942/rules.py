@@ -9,14 +9,14 @@ from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Frames, StatusReads, Traffic
 from tlcemu.chips.tlc5942.facts import OPEN_DETECTION_EDGE, PWM_EDGES
 from tlcemu.decode.arrays import Counts, Mask, count_between, previous
 from tlcemu.decode.chain import Estimate, FrameCounter, frame_ends
-from tlcemu.parts.schema import SerialPort, change, fall, rise
+from tlcemu.parts import SerialPort, change, fall, rise
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import (
     Changes,
     ClockIndices,
     Timestamps,
 )
-from tlcemu.trace.edges import count_to, is_high, latest, timestamps_of
+from tlcemu.trace.changes import count_to, is_high, latest, timestamps_of
 from tlcemu.units import counted
 
 _TWO_CHANNELS = 24

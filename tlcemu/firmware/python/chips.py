@@ -5,7 +5,7 @@ from typing import Any
 
 from tlcemu.chips import get_part
 from tlcemu.firmware.python.world import FLOATING, WORLD, Line
-from tlcemu.parts.schema import Pin, Role
+from tlcemu.parts import Pin, Role
 
 
 def attach_chips(setup: Mapping[str, Any]) -> Callable[[str, int, int], None]:
@@ -17,7 +17,7 @@ def attach_chips(setup: Mapping[str, Any]) -> Callable[[str, int, int], None]:
         return lambda kind, value, chip: None
 
     from tlcemu.model import Model
-    from tlcemu.trace.resolver import PinResolver
+    from tlcemu.trace.changes import PinResolver
 
     model = Model(part, setup["chain"], setup["first_levels"])
 

@@ -13,8 +13,8 @@ from tlcemu.check import Report
 from tlcemu.check.result import gain_register
 from tlcemu.check.status import StatusWords, tested_text
 from tlcemu.check.traffic import ChipEvent
-from tlcemu.model.events import Latch, Value, chip_values
-from tlcemu.parts.schema import Register
+from tlcemu.model.chain import Latch, Value, chip_values
+from tlcemu.parts import Register
 from tlcemu.report.latches import gain_text, latch_table, value_text
 from tlcemu.report.terminal import bars, wrapped
 from tlcemu.trace import (

@@ -14,7 +14,7 @@ from tlcemu.display.picture import Picture
 from tlcemu.model.bits import fields
 from tlcemu.model.recorder import Samples
 from tlcemu.replay import Replay
-from tlcemu.replay.trims import trim_history, trim_scales
+from tlcemu.replay.result import trim_history, trim_scales
 from tlcemu.report.html.steps import StateHistory, Steps
 from tlcemu.report.picture import BOARD_GREY
 from tlcemu.trace import Times, Wave, X, Z, last_timestamp, time_of

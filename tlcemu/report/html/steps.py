@@ -8,7 +8,7 @@ import numpy as np
 from tlcemu.display.picture import Picture
 from tlcemu.model.recorder import Samples
 from tlcemu.replay import Replay
-from tlcemu.replay.faults import fault_times
+from tlcemu.replay.result import fault_times
 from tlcemu.trace import Times, time_of
 from tlcemu.units import MS
 

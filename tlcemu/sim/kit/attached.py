@@ -12,8 +12,8 @@ from tlcemu.arguments import Picoseconds, type_checked
 from tlcemu.check import Report
 from tlcemu.current import solve
 from tlcemu.errors import TlcemuError
-from tlcemu.model.events import Value
-from tlcemu.parts.schema import check_chip
+from tlcemu.model.chain import Value
+from tlcemu.parts import check_chip
 from tlcemu.sim.kit.circuit import Circuit
 from tlcemu.sim.kit.latch_wait import LatchWait
 from tlcemu.sim.kit.live import SignalLog

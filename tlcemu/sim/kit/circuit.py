@@ -8,8 +8,7 @@ from typing import NamedTuple
 from tlcemu.chips import get_part
 from tlcemu.display import Display
 from tlcemu.errors import TlcemuError
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Register, Role, check_chain
+from tlcemu.parts import Part, Register, Role, check_chain
 from tlcemu.sim.kit.pin_names import match_pins
 
 ChipNames = str | Part | Sequence[str | Part]

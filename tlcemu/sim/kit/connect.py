@@ -8,8 +8,7 @@ from tlcemu.chips import get_part
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
-from tlcemu.parts import Part
-from tlcemu.parts.schema import check_chain
+from tlcemu.parts import Part, check_chain
 from tlcemu.sim.kit.circuit import ChipGroup, ChipNames, Circuit, DesignSignals, chain_circuit
 from tlcemu.sim.kit.pin_names import match_pins, parse_signal
 from tlcemu.units import listed

@@ -12,7 +12,7 @@ from tlcemu.arguments import type_checked
 from tlcemu.display import Display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
-from tlcemu.model.events import Value as ChipValue
+from tlcemu.model.chain import Value as ChipValue
 from tlcemu.sim.kit.amaranth_private import can_be_set, now_ps, signals_in
 from tlcemu.sim.kit.attached import AttachedChain
 from tlcemu.sim.kit.circuit import ChipNames, Circuit, DesignSignals

@@ -8,7 +8,7 @@ from cocotb.triggers import First, Timer
 from tlcemu.arguments import type_checked
 from tlcemu.display import Display
 from tlcemu.files import StrPath
-from tlcemu.model.events import Value
+from tlcemu.model.chain import Value
 from tlcemu.sim.kit import cocotb_private
 from tlcemu.sim.kit.attached import AttachedChain
 from tlcemu.sim.kit.circuit import ChipNames, Circuit, DesignSignals

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from tlcemu.model.bits import Bits
-from tlcemu.model.chain import ChainModel
-from tlcemu.model.events import Value, chip_values
-from tlcemu.parts.schema import Register
+from tlcemu.model.chain import ChainModel, Value, chip_values
+from tlcemu.parts import Register
 from tlcemu.sim.kit.powered import PoweredChips
 from tlcemu.sim.kit.verdict import BrokenRule
 from tlcemu.units import format_time, listed, parse_time

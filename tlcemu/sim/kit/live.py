@@ -9,7 +9,7 @@ import numpy as np
 from tlcemu.model.chain import ChainModel, powered_on
 from tlcemu.parts import Part
 from tlcemu.trace import Fault, Trace, Wave, X, first_timestamp, time_of
-from tlcemu.trace.resolver import PinResolver
+from tlcemu.trace.changes import PinResolver
 
 LEVEL_BITS = 2
 _LEVEL_MASK = (1 << LEVEL_BITS) - 1

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tlcemu.errors import TlcemuError
-from tlcemu.parts.schema import Role
+from tlcemu.parts import Role
 from tlcemu.sim.kit.circuit import ChipGroup, Circuit
 from tlcemu.sim.kit.live import causes_of
 from tlcemu.sim.kit.powered import PoweredChips

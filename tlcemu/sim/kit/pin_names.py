@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from tlcemu.decode.names import Likeness, suggested_pins
 from tlcemu.errors import TlcemuError, printable
-from tlcemu.parts import Part
-from tlcemu.parts.schema import Pin, Role
+from tlcemu.parts import Part, Pin, Role
 from tlcemu.units import listed
 
 _TIES = {0: 0, 1: 1, "low": 0, "high": 1}

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tlcemu.model.bits import Bits
-from tlcemu.model.events import Value, chip_values
-from tlcemu.parts.schema import Register
+from tlcemu.model.chain import Value, chip_values
+from tlcemu.parts import Register
 from tlcemu.sim.kit.powered import Floats, PoweredChips
 
 
