@@ -39,14 +39,14 @@ class Program(ABC):
     """Firmware of one kind."""
 
     timed = True
-    """False if its time is invented."""
+    """False if its instructions do not take their real time."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
     @abstractmethod
     def pin(self, name: str) -> str:
-        """The one name by which the process knows a pin, from any name that a user may give it."""
+        """The canonical name of a pin, from any name that a user may give it."""
 
     def label(self, pin: str) -> str:
         """The name of that pin in reports."""
@@ -70,7 +70,7 @@ class Program(ABC):
 
 @dataclass
 class Request:
-    """What happens to the firmware as the next slice starts, and what ends that slice early."""
+    """The inputs that change as the next slice starts, and what ends that slice early."""
 
     faults: list[tuple[str, int, int]] = field(default_factory=list)
     levels: list[tuple[str, int]] = field(default_factory=list)
@@ -112,7 +112,7 @@ class Child:
         reply: dict[str, Any] = json.loads(self._read_line())
         words = {pin: self._output.read(4 * count) for pin, count in reply["changes"]}
         if any(len(words[pin]) < 4 * count for pin, count in reply["changes"]):
-            raise self._died()
+            raise self._exit_error()
         return reply, words
 
     def _write(self, message: Mapping[str, Any]) -> None:
@@ -120,21 +120,21 @@ class Child:
             self._input.write(json.dumps(message).encode() + b"\n")
             self._input.flush()
         except OSError:
-            raise self._died() from None
+            raise self._exit_error() from None
 
     def _read_line(self) -> bytes:
         line = self._output.readline()
         if not line.endswith(b"\n"):
-            raise self._died()
+            raise self._exit_error()
         return line
 
-    def _died(self) -> TlcemuError:
+    def _exit_error(self) -> TlcemuError:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(5)
         status = self._process.returncode or 0
         self._log.seek(0)
         lines = self._log.read().decode(errors="replace").splitlines()
-        said = [line.strip() for line in lines if "Error" in line] or lines
+        errors = [line.strip() for line in lines if "Error" in line] or lines
         how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-        detail = f": {said[-1][:300]}" if said else ""
+        detail = f": {errors[-1][:300]}" if errors else ""
         return TlcemuError(printable(f"the process that runs the firmware {how}{detail}"))

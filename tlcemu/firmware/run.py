@@ -2,8 +2,8 @@
 
 import codecs
 from base64 import b64decode
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,21 +12,21 @@ from numpy.typing import NDArray
 
 from tlcemu import progress
 from tlcemu.check import Report, check
-from tlcemu.decode.chain import estimate_chain
+from tlcemu.decode.chain import ChainEstimate, estimate_chain
 from tlcemu.decode.loading import load
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware import findings
 from tlcemu.firmware.child import Child, Request
 from tlcemu.firmware.circuit import FirmwareCircuit
 from tlcemu.firmware.follower import Follower
-from tlcemu.firmware.recording import PinRecording, RecordingReader, SpiBus
+from tlcemu.firmware.recording import PinRecording, RecordingReader
 from tlcemu.firmware.wiring import Wiring
 from tlcemu.parts import MAX_CHAIN
 from tlcemu.trace import Fault, resolve
 from tlcemu.units import MS, format_time, listed
 
 SLICE = 50 * MS
-"""The most simulated time between two looks at the firmware."""
+"""The longest simulated time for which the firmware runs without reporting back."""
 _FIRST_RUN = 2000 * MS
 _ENDINGS = {
     "crash": "{name} crashed at {time}: {what}",
@@ -64,11 +64,11 @@ class Run:
         self.has_ended = False
         self.was_cut = False
         """Whether the limit on pin changes has ended `play`."""
-        self._gaps: list[str] = []
+        self._caveats: list[str] = []
         """Notes on what the firmware used that is not simulated."""
         self._mishaps = findings.Mishaps()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
-        self._is_known = bool(self._first_run) or circuit.is_complete
+        self._knows_wiring = bool(self._first_run) or circuit.is_complete
         self._follower: Follower | None = None
         self._guessed_at = 0
         self._failure: str | None = None
@@ -94,7 +94,7 @@ class Run:
             raise TlcemuError(self._failure)
         reply, words = self._child.run(min(until, self.now + SLICE), self.request)
         self.request = Request()
-        self._gaps, self.now = reply["notes"], reply["end"]
+        self._caveats, self.now = reply["notes"], reply["end"]
         self.serial += self._decoder.decode(b64decode(reply["serial"]))
         self.has_ended = reply.get("ended", False)
         self.recording.add(reply, words)
@@ -120,21 +120,19 @@ class Run:
             self.notes.append(f"The script ended at {format_time(self.now)}{late}.")
 
     def follower(self) -> Follower:
-        """The model. A guess of the wiring is made anew each time that the run has doubled."""
+        """The model. The wiring is guessed again whenever the run's length has doubled."""
         circuit = self.circuit
         if not circuit.has_one_chain:
             raise TlcemuError("a display with several chains shows in the report's picture only")
-        if not self._is_known and (self._follower is None or self.now > 2 * self._guessed_at):
+        if not self._knows_wiring and (self._follower is None or self.now > 2 * self._guessed_at):
             self._guessed_at, self._follower = self.now, None
-            pins, _ = self._known_pins()
-            loaded = load(self._reader(), circuit.part, pins=pins, ties=circuit.ties)
-            chain = circuit.chain or estimate_chain(resolve(loaded.trace, circuit.part), True).chain
-            circuit = circuit.with_guesses(loaded.pins, chain)
+            pins, estimate = self._guess(self._known_pins()[0])
+            circuit = circuit.with_guesses(pins, circuit.chain or estimate.chain)
         self._follower = self._follower or Follower(circuit.wiring())
         return self._follower
 
     def brightness(self, since: int) -> NDArray[np.float64]:
-        """Each LED's share of lit time, from a time no earlier than the last question."""
+        """Each LED's share of lit time, from a time no earlier than the end of the last call."""
         return self.follower().brightness(self.recording.slices, self.faults, since, self.now)
 
     def report(self, **options: Any) -> Report:
@@ -169,13 +167,13 @@ class Run:
         except TlcemuError as error:
             is_quiet = max(self.recording.changes.values(), default=0) < circuit.part.channels
             waiting = [findings.MAY_BE_WAITING] if is_quiet and not self.has_ended else []
-            message = " ".join([f"{error}.", *self._gaps, *waiting])
+            message = " ".join([f"{error}.", *self._caveats, *waiting])
             raise TlcemuError(message.removesuffix(".")) from None
         return replace(report, guessed={**reasons, **report.guessed})
 
     def _notes(self, report: Report, wiring: Wiring) -> Iterator[str]:
         program, recording = self.circuit.program, self.recording
-        yield from (*program.notes(wiring), *self.notes, *self._gaps)
+        yield from (*program.notes(wiring), *self.notes, *self._caveats)
         wired = {*self.circuit.signals.values(), *(wire.pin for wire in wiring.wires.values())}
         undriven, spare = wired - recording.changes.keys(), recording.candidates - wired
         if is_miswired := bool(undriven and spare):
@@ -194,21 +192,53 @@ class Run:
                 f"{program.label(pin)} is the SPI's SS pin and never changed, so it is assumed "
                 "not to be wired to the chips."
             )
-        yield from findings.excuses(report, bool(self._gaps), not (self.has_ended or is_miswired))
+        yield from findings.excuses(
+            report, bool(self._caveats), not (self.has_ended or is_miswired)
+        )
 
     def _known_pins(self) -> tuple[dict[str, str], dict[str, str]]:
         """The user's pins and those that the SPI shows, and the reason for each of the latter."""
-        buses = [] if self._first_run else self.recording.spi_buses
-        guesses = spi_guesses(self.circuit, buses, self._reader)
-        pins = {pin: signal for pin, (signal, _) in guesses.items()} | dict(self.circuit.pins)
-        return pins, {pin: reason for pin, (_, reason) in guesses.items()}
+        circuit, port = self.circuit, self.circuit.part.serial_ports[0]
+        reasons = {port.data: "it is the SPI's data", port.clock: "it is the SPI's clock"}
+        on_spi = {pin: circuit.program.label(wire) for pin, wire in self._spi_pins().items()}
+        return on_spi | dict(circuit.pins), {pin: reasons[pin] for pin in on_spi}
+
+    def _spi_pins(self) -> dict[str, str]:
+        """The SPI's pins for the chips' clock and data, where the user has not named them.
+
+        The SPI may serve another device, so it is taken only if the other pins make no serial port.
+        """
+        circuit, buses = self.circuit, self.recording.spi_buses
+        if self._first_run or len(buses) != 1 or not buses[0].data:
+            return {}
+        port, wires = circuit.part.serial_ports[0], circuit.wiring().wires
+        on_spi = {port.data: buses[0].data, port.clock: buses[0].clock}
+        named = {pin: wires[pin].pin for pin in on_spi if pin in wires}
+        unnamed = {pin: wire for pin, wire in on_spi.items() if pin not in named}
+        is_taken = not {*circuit.signals.values(), *circuit.unused}.isdisjoint(unnamed.values())
+        settled = {*circuit.ties, *(circuit.display.own_pins if circuit.display else ())}
+        if is_taken or settled & unnamed.keys() or not named.items() <= on_spi.items():
+            return {}
+        # A PWM clock can look like a serial clock, but its periods fit no chain.
+        with suppress(TlcemuError):
+            if not named and self._guess(circuit.pins, without=on_spi.values())[1].firm:
+                return {}
+        return unnamed
+
+    def _guess(
+        self, pins: Mapping[str, str], without: Collection[str] = ()
+    ) -> tuple[Mapping[str, str], ChainEstimate]:
+        """All the pins, and the chain's length, as the recording shows them so far."""
+        part = self.circuit.part
+        loaded = load(self._reader(without), part, pins=pins, ties=self.circuit.ties)
+        return loaded.pins, estimate_chain(resolve(loaded.trace, part), True)
 
     def _check_fault(self, kind: str, value: int, chip: int) -> None:
         chain = self.circuit.chain if self.circuit.has_one_chain else None
         self.circuit.part.check_fault(kind, value, chip, chain or MAX_CHAIN)
 
     def _reader(self, without: Collection[str] = ()) -> RecordingReader:
-        """The pins that were named and, unless a first run has settled them, all that moved."""
+        """The named pins. Unless a first run has found the wiring, also all that moved."""
         program, unused = self.circuit.program, self.circuit.unused
         signals = {name: pin for name, pin in self.circuit.signals.items() if pin not in unused}
         if not self._first_run:
@@ -235,7 +265,7 @@ def _by_number(name: str) -> tuple[int, str]:
 def _run_open_loop(
     circuit: FirmwareCircuit, longest: int, is_stopped: Callable[[], bool]
 ) -> Report:
-    """Runs for twice as long each time, until there is a latch to guess from."""
+    """Runs without the chips, and doubles the time until there is a latch to guess from."""
     with (
         closing(Run(circuit.without_outputs(), 0)) as run,
         progress.task("Running once without the chips, to find their wiring"),
@@ -256,39 +286,3 @@ def _run_open_loop(
             except TlcemuError as error:
                 if is_over:
                     raise failure or error from None
-
-
-ReaderWithout = Callable[[Collection[str]], RecordingReader]
-"""Gives the recording without some pins."""
-
-
-def spi_guesses(
-    circuit: FirmwareCircuit, buses: Sequence[SpiBus], reader: ReaderWithout
-) -> dict[str, tuple[str, str]]:
-    """A signal and a reason for the chips' clock and data, where the user has not named them.
-
-    The SPI may serve another device, so it is taken only if the other pins make no serial port.
-    """
-    port, wires = circuit.part.serial_ports[0], circuit.wiring().wires
-    if len(buses) != 1 or not buses[0].data:
-        return {}
-    on_spi = {port.data: buses[0].data, port.clock: buses[0].clock}
-    named = {pin: wires[pin].pin for pin in on_spi if pin in wires}
-    left = {pin: wire for pin, wire in on_spi.items() if pin not in named}
-    is_taken = not {*circuit.signals.values(), *circuit.unused}.isdisjoint(left.values())
-    settled = {*circuit.ties, *(circuit.display.own_pins if circuit.display else ())}
-    if is_taken or settled & left.keys() or not named.items() <= on_spi.items():
-        return {}
-    if not named and _has_port(circuit, reader, on_spi.values()):
-        return {}
-    reasons = {port.data: "it is the SPI's data", port.clock: "it is the SPI's clock"}
-    return {pin: (circuit.program.label(wire), reasons[pin]) for pin, wire in left.items()}
-
-
-def _has_port(circuit: FirmwareCircuit, reader: ReaderWithout, without: Collection[str]) -> bool:
-    """A PWM clock can pass for a serial clock, but its periods fill no chain."""
-    try:
-        loaded = load(reader(without), circuit.part, pins=circuit.pins, ties=circuit.ties)
-    except TlcemuError:
-        return False
-    return estimate_chain(resolve(loaded.trace, circuit.part), True).firm

@@ -37,45 +37,45 @@ class FirmwareImage(NamedTuple):
     """Whether the file programs the CKOUT fuse."""
 
 
-class _Refused(Exception):
-    """What is wrong with the file, worded to follow its name."""
+class _BadFile(Exception):
+    """The message continues a sentence that starts with the file's name."""
 
 
 def read_image(path: Path, device: Microcontroller | None = None) -> FirmwareImage:
     """`device` is what the user asked for. Without it the file decides."""
     try:
         if path.suffix.lower() in _SOURCES or (path / f"{path.name}.ino").exists():
-            raise _Refused(f"is source code, and tlcemu needs the compiled program. {_EXPORT}")
+            raise _BadFile(f"is source code, and tlcemu needs the compiled program. {_EXPORT}")
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
-            raise _Refused("is too large to be firmware for an AVR. Give the .hex or .elf file")
+            raise _BadFile("is too large to be firmware for an AVR. Give the .hex or .elf file")
         if not data.startswith(b"\x7fELF"):
             return _image(list(_hex_segments(data)), None, device)
         segments, note = list(_elf_segments(data)), _DEVICE_NOTE.search(data)
         return _image(segments, note[1].decode() if note else None, device)
-    except _Refused as error:
+    except _BadFile as error:
         raise TlcemuError(printable(f"{path} {error}")) from None
     except OSError as error:
         message = f"cannot read {path}: {error.strerror}. Give the firmware's .hex or .elf file"
         raise TlcemuError(printable(message)) from None
 
 
-def _other_processor(what: str) -> _Refused:
-    return _Refused(f"is built for {what}. Build it for {SUPPORTED}")
+def _other_processor(what: str) -> _BadFile:
+    return _BadFile(f"is built for {what}. Build it for {SUPPORTED}")
 
 
 def _hex_segments(data: bytes) -> Iterator[tuple[int, bytes]]:
     encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     text, base = data.decode(encoding, "replace"), 0
     if not text.lstrip().startswith(":"):
-        raise _Refused(f"is not an Intel hex file, an ELF file or a .py script. {_EXPORT}")
+        raise _BadFile(f"is not an Intel hex file, an ELF file or a .py script. {_EXPORT}")
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         if not line:
             continue
         record = bytes.fromhex(line[1:]) if re.fullmatch(":([0-9A-Fa-f]{2}){5,260}", line) else b""
         if not record or len(record) != record[0] + 5 or sum(record) % 256 or record[3] > 5:
-            raise _Refused(f"is damaged at line {number}. Export it again")
+            raise _BadFile(f"is damaged at line {number}. Export it again")
         kind, payload = record[3], record[4:-1]
         if kind == 0:
             yield base + int.from_bytes(record[1:3]), payload
@@ -83,7 +83,7 @@ def _hex_segments(data: bytes) -> Iterator[tuple[int, bytes]]:
             return
         elif kind in (2, 4):
             base = int.from_bytes(payload[:2]) << (4 if kind == 2 else 16)
-    raise _Refused("is cut short: it has no end-of-file record. Export it again")
+    raise _BadFile("is cut short: it has no end-of-file record. Export it again")
 
 
 def _elf_segments(data: bytes) -> Iterator[tuple[int, bytes]]:
@@ -92,13 +92,13 @@ def _elf_segments(data: bytes) -> Iterator[tuple[int, bytes]]:
         if machine != _ELF_AVR:
             raise _other_processor(_ELF_MACHINES.get(machine, "a processor that is not an AVR"))
         if kind != _ELF_EXECUTABLE:
-            raise _Refused("is an object file, not a linked program. Give the .elf or .hex file")
+            raise _BadFile("is an object file, not a linked program. Give the .elf or .hex file")
         for n in range(min(count, 64)):
             use, offset, _, address, size = struct.unpack_from("<5I", data, table + n * entry_size)
             if use == _ELF_LOAD and size:
                 yield address, struct.unpack_from(f"{size}s", data, offset)[0]
     except struct.error:
-        raise _Refused("is an ELF file that is damaged or cut short. Build it again") from None
+        raise _BadFile("is an ELF file that is damaged or cut short. Build it again") from None
 
 
 def _image(segments: Segments, named: str | None, wanted: Microcontroller | None) -> FirmwareImage:
@@ -109,10 +109,10 @@ def _image(segments: Segments, named: str | None, wanted: Microcontroller | None
         raise _other_processor("a processor that is not an AVR")
     flash, eeprom = _memory(segments, 0, _RAM), _memory(segments, _EEPROM, _FUSES)
     if not flash.strip(b"\xff") or flash[:2] == b"\xff\xff":
-        raise _Refused("has no program at address 0. Give the sketch, not a bootloader or .eep")
-    built_for = DEVICES[named] if named else _recognise(flash, wanted)
+        raise _BadFile("has no program at address 0. Give the sketch, not a bootloader or .eep")
+    built_for = DEVICES[named] if named else _detect_device(flash, wanted)
     if built_for and wanted and built_for is not wanted:
-        raise _Refused(f"is built for an {built_for.title}, not an {wanted.title}. Leave out --mcu")
+        raise _BadFile(f"is built for an {built_for.title}, not an {wanted.title}. Leave out --mcu")
     device = built_for or wanted or ATMEGA328P
     # A bootloader is never run, so it need not fit. Debian's build of the Uno's does not.
     boot = device.flash_bytes - _BOOTLOADER_BYTES
@@ -123,7 +123,7 @@ def _image(segments: Segments, named: str | None, wanted: Microcontroller | None
         ("EEPROM", len(eeprom), device.eeprom_bytes),
     ):
         if used > size:
-            raise _Refused(
+            raise _BadFile(
                 f"is too large: it needs {used:,} bytes of {name}, and an {device.title} has "
                 f"{size:,}. Make it smaller, or check that it is built for this board"
             )
@@ -139,7 +139,7 @@ def _memory(segments: Segments, start: int, end: int) -> bytes:
     return bytes(memory)
 
 
-def _recognise(flash: bytes, wanted: Microcontroller | None) -> Microcontroller | None:
+def _detect_device(flash: bytes, wanted: Microcontroller | None) -> Microcontroller | None:
     """The device whose vector table and stack the start-up code has, if it is avr-libc's."""
     stack, reset = struct.unpack("<II", flash[:8].ljust(8))
     if stack >> 28 in (1, 2) and stack % 4 == 0 and reset % 2 and reset >> 20 == 0:
@@ -163,5 +163,5 @@ def _recognise(flash: bytes, wanted: Microcontroller | None) -> Microcontroller 
     if ram_end is not None:
         raise _other_processor(f"another AVR, whose RAM ends at 0x{ram_end:X}")
     if wanted is None:
-        raise _Refused(f"has the vectors of another AVR. If it is for {SUPPORTED}, give --mcu")
+        raise _BadFile(f"has the vectors of another AVR. If it is for {SUPPORTED}, give --mcu")
     return None

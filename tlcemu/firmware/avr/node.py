@@ -17,14 +17,14 @@ _AVR8JS_SHA256 = "febfe96e73a840cdb6cc6e583433af2badb8c85421f38545cf5d802802ed35
 _NODE_SPEC = "nodejs 22.*"
 _NODE_LOCK = Path(__file__).with_name("node.lock").read_text("utf-8")
 _OLDEST = ".".join(map(str, OLDEST_NODE))
-_BY_HAND = f"Put Node.js {_OLDEST} or later, with npm, on PATH"
+_MANUAL_CURE = f"Put Node.js {_OLDEST} or later, with npm, on PATH"
 
 
 def find_node() -> tuple[Path, str] | None:
     """A suitable Node and its version: from PATH, or else the one that `install` fetched."""
     path = shutil.which("node")
     if not path or _version(path) < OLDEST_NODE:
-        path = str(_own_node()) if cache.is_finished(_own_prefix()) else None
+        path = str(_cached_node()) if cache.is_finished(_cached_prefix()) else None
     if not path or _version(path) < OLDEST_NODE:
         return None
     return Path(path), ".".join(map(str, _version(path)))
@@ -52,17 +52,17 @@ def install() -> None:
         with progress.task("Installing Node.js from conda-forge"):
             cache.cached("node", [_NODE_LOCK], _install_node)
         if not find_node():
-            raise TlcemuError(f"the installed Node.js does not run on this system. {_BY_HAND}")
+            raise TlcemuError(f"the installed Node.js does not run on this system. {_MANUAL_CURE}")
     with progress.task("Installing avr8js"):
         cache.cached("avr8js", [AVR8JS_VERSION, _AVR8JS_SHA256], _install_avr8js)
 
 
-def _own_prefix() -> Path:
+def _cached_prefix() -> Path:
     return cache.location("node", [_NODE_LOCK])
 
 
-def _own_node() -> Path:
-    return _own_prefix() / ("node.exe" if sys.platform == "win32" else "bin/node")
+def _cached_node() -> Path:
+    return _cached_prefix() / ("node.exe" if sys.platform == "win32" else "bin/node")
 
 
 @lru_cache
@@ -79,14 +79,14 @@ def _version(program: str) -> tuple[int, ...]:
 def _install_node(folder: Path) -> None:
     rows = [line.split() for line in _NODE_LOCK.splitlines()]
     pinned = [(row[1], row[2]) for row in rows if row[0] == conda.platform()]
-    conda.install(pinned or _NODE_SPEC, folder, "Node.js", _BY_HAND)
+    conda.install(pinned or _NODE_SPEC, folder, "Node.js", _MANUAL_CURE)
 
 
 def _npm() -> list[str | Path]:
-    if not cache.is_finished(prefix := _own_prefix()):
+    if not cache.is_finished(prefix := _cached_prefix()):
         return [shutil.which("npm") or "npm"]
     modules = prefix if sys.platform == "win32" else prefix / "lib"
-    return [_own_node(), modules / "node_modules" / "npm" / "bin" / "npm-cli.js"]
+    return [_cached_node(), modules / "node_modules" / "npm" / "bin" / "npm-cli.js"]
 
 
 def _install_avr8js(folder: Path) -> None:
