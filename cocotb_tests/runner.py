@@ -13,8 +13,7 @@ from cocotb.regression import Test, TestGenerator
 from tlcemu.chips import get_part
 from tlcemu.export.cores import chain_verilog, core_verilog
 from tlcemu.parts import Part
-from tlcemu.sim.build import build
-from tlcemu.sim.results import Result
+from tlcemu.sim.build import Result, build
 
 ROOT = Path(__file__).resolve().parent.parent
 RANDOM_TRAFFIC = "cocotb_tests.random_traffic"

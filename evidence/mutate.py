@@ -26,8 +26,7 @@ from tests.hdl.cases import CASES, failures
 from tlcemu import cache, files, process
 from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
-from tlcemu.export.core_text import finish
-from tlcemu.export.cores import amaranth_verilog
+from tlcemu.export.cores import amaranth_verilog, finish
 from tlcemu.hdl import core_for
 from tlcemu.parts import Part
 from tlcemu.sim.build import build

@@ -177,7 +177,7 @@ class ThermalFlags(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         clocked = Signal()
-        was_hot = Signal(attrs={"first_level_counts": 1})  # See `tlcemu.export.core_text`.
+        was_hot = Signal(attrs={"first_level_counts": 1})  # See `tlcemu.export.cores`.
         pin_domain(m, "clock", self._clock, edge=self._edge)
         pin_domain(m, "heating", self.hot)
         m.d.clock += clocked.eq(1)

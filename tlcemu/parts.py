@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from tlcemu.check.traffic import Traffic
-    from tlcemu.current.family import CurrentRules
+    from tlcemu.current.setting import CurrentRules
     from tlcemu.decode.hints import PinHints
     from tlcemu.drivers.driver import Driver
     from tlcemu.drivers.stimulus import Stimulus

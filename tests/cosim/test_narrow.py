@@ -5,8 +5,7 @@ import pytest
 from tests.narrow import NARROW
 from tlcemu.export.folder import verilog_files
 from tlcemu.sim.build import build
-from tlcemu.sim.cosim.run import cosimulate
-from tlcemu.sim.cosim.traffic import built_in
+from tlcemu.sim.cosim.run import built_in, cosimulate
 
 BENCH = """
 `timescale 1ns / 1ps

@@ -4,7 +4,7 @@ import pytest
 
 from tlcemu.chips import get_part
 from tlcemu.drivers import driver_for, random_traffic
-from tlcemu.sim.cosim import player_segments
+from tlcemu.sim.cosim import player_verilog
 from tlcemu.sim.cosim.run import cosimulate
 
 
@@ -17,7 +17,7 @@ def test_segments_give_what_one_simulator_gives(chip, monkeypatch):
     trace = random_traffic(chip, 17, seed=2, changes=30_000)
     assert {fault.chip // 8 for fault in trace.faults} >= {0, 1}
     whole = tally(trace, chip, 17)
-    monkeypatch.setattr(player_segments, "SEGMENT", 8)
+    monkeypatch.setattr(player_verilog, "SEGMENT", 8)
     assert tally(trace, chip, 17) == whole
     assert whole.mismatches == 0
     assert whole.compared_bits > whole.unknown_bits
@@ -31,6 +31,6 @@ def test_a_mismatch_in_a_later_segment_names_its_chip_in_the_whole_chain(monkeyp
     driver.pulse_latch()
     assert tally(driver.trace(), "tlc5928", 35).mismatches == 0
 
-    monkeypatch.setattr(player_segments, "_with_faults_of", lambda _, b: b._replace(faults={}))
+    monkeypatch.setattr(player_verilog, "_with_faults_of", lambda _, b: b._replace(faults={}))
     first = tally(driver.trace(), "tlc5928", 35).first
     assert (first.chip, first.output, first.model.value, first.rtl.value) == (33, "sout", 1, 0)

@@ -9,8 +9,8 @@ import pytest
 from tlcemu.chips import PARTS
 from tlcemu.drivers import Change, random_traffic
 from tlcemu.drivers.timeline import in_order
+from tlcemu.export.compiler import chips_js
 from tlcemu.firmware.avr import node
-from tlcemu.firmware.avr.core_js import chips_js
 from tlcemu.model import Model
 from tlcemu.trace import resolve
 

@@ -8,8 +8,7 @@ from tlcemu.errors import TlcemuError
 from tlcemu.export.cores import chain_verilog
 from tlcemu.export.folder import export
 from tlcemu.sim import simulate
-from tlcemu.sim.build import build
-from tlcemu.sim.results import cocotb_result
+from tlcemu.sim.build import build, cocotb_result
 
 BOARD = """\
 module board (

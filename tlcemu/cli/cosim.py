@@ -60,8 +60,7 @@ def cosim(
     from tlcemu.capture.formats.detect import files_of
     from tlcemu.report import cosim as report
     from tlcemu.report.terminal import warn
-    from tlcemu.sim.cosim.run import cosimulate
-    from tlcemu.sim.cosim.traffic import built_in, captured
+    from tlcemu.sim.cosim.run import built_in, captured, cosimulate
 
     refuse_overwrite([vcd, recording], files_of(capture) if capture else [])
     if recording is not None:

@@ -9,9 +9,8 @@ import click
 from tlcemu.chips import PARTS
 from tlcemu.cli.options import CHIPS, chip_argument, converting, json_option, stacked
 from tlcemu.current import dissipate, parse_ohms, solve
-from tlcemu.current.family import trim_key, trim_values
 from tlcemu.current.heat import output_voltage
-from tlcemu.current.setting import check_trim
+from tlcemu.current.setting import check_trim, trim_key, trim_values
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 

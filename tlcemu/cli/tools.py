@@ -29,14 +29,13 @@ def install(quiet: bool) -> int:
     from tlcemu.firmware.avr import node
     from tlcemu.report.terminal import warn
     from tlcemu.report.tools import print_tools
-    from tlcemu.sim import conda
     from tlcemu.sim import tools as simulators
 
     # Firmware and test benches need nothing of each other's, so one failure stops neither.
     try:
         node.install()
     finally:
-        if conda.is_available():
+        if simulators.can_install():
             simulators.install()
     if not quiet:
         print_tools()

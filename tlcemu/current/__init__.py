@@ -1,7 +1,6 @@
 """A channel's current and a chip's heat, from the datasheets' equations."""
 
 from tlcemu.current.heat import Heat, Junction, dissipate
-from tlcemu.current.resistors import parse_ohms
-from tlcemu.current.setting import Setting, solve
+from tlcemu.current.setting import Setting, parse_ohms, solve
 
 __all__ = ["Heat", "Junction", "Setting", "dissipate", "parse_ohms", "solve"]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from tlcemu.arguments import type_checked
-from tlcemu.current.ranges import MILLIAMPS, VOLTS, checked, span, within
-from tlcemu.current.setting import Setting
+from tlcemu.current.setting import MILLIAMPS, VOLTS, Setting, checked, span, within
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Package, Part
 

@@ -12,8 +12,7 @@ from typing import NamedTuple
 from jinja2 import ChoiceLoader, PackageLoader
 
 from tlcemu.chips import get_part
-from tlcemu.export.core_text import flip_flops
-from tlcemu.export.cores import core_verilog
+from tlcemu.export.cores import core_verilog, flip_flops
 from tlcemu.parts import Delay, Edge, Limit, Part, Pin, Role
 from tlcemu.templating import templates
 from tlcemu.trace import edge_order

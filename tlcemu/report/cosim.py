@@ -9,9 +9,7 @@ from tlcemu.model import Bits
 from tlcemu.report import terminal
 from tlcemu.report.heading import heading, pin_lines
 from tlcemu.report.latches import latch_table, run_json
-from tlcemu.sim.cosim.compare import Mismatch
-from tlcemu.sim.cosim.run import CosimRun, Cosimulation
-from tlcemu.sim.cosim.traffic import CosimTraffic
+from tlcemu.sim.cosim.run import CosimRun, CosimTraffic, Cosimulation, Mismatch
 from tlcemu.trace import time_of
 from tlcemu.units import NS, counted, format_time
 

@@ -8,8 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tlcemu.current import Heat, Setting
-from tlcemu.current.family import trim_key, trim_name
-from tlcemu.current.resistors import format_ohms
+from tlcemu.current.setting import format_ohms, trim_key, trim_name
 from tlcemu.parts import Part
 from tlcemu.report import JSON_FORMAT
 from tlcemu.report.terminal import console, table

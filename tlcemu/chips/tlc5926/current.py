@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from tlcemu.chips.tlc5926.facts import MAX_MA_WITH_CM_0, MIN_MA_WITH_CM_1, gain, gain_fields
-from tlcemu.current.family import CurrentRules, out_of_range
-from tlcemu.current.ranges import within
+from tlcemu.current.setting import CurrentRules, out_of_range, within
 from tlcemu.parts import Part
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from tlcemu.chips.tlc5940.facts import LOW_SUPPLY_MAX_MA, LOW_SUPPLY_V
-from tlcemu.current.family import CurrentRules
-from tlcemu.current.ranges import within
+from tlcemu.current.setting import CurrentRules, within
 from tlcemu.parts import Part
 
 

@@ -94,10 +94,10 @@ def _chips_js(part: Part, outputs: list[str]) -> str:
     from tlcemu.export.cores import CORE_SOURCES
 
     def make(folder: Path) -> None:
-        from tlcemu.firmware.avr.core_js import chips_js
+        from tlcemu.export.compiler import chips_js
 
         (folder / "chips.js").write_text(chips_js(part, outputs), "utf-8")
 
-    compiler = [(_FOLDER / name).read_bytes() for name in ("core_js.py", "netlist.py")]
-    content = [part.name, *outputs, *CORE_SOURCES, *compiler]
+    compiler = (_FOLDER.parents[1] / "export" / "compiler.py").read_bytes()
+    content = [part.name, *outputs, *CORE_SOURCES, compiler]
     return (cache.cached("chips-js", content, make) / "chips.js").read_text("utf-8")

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from tlcemu import files, progress
 from tlcemu.check import Finding, Report
-from tlcemu.current.resistors import format_ohms
+from tlcemu.current.setting import format_ohms
 from tlcemu.errors import printable
 from tlcemu.report.check.document import MOST_TIMES
 from tlcemu.report.check.events import status_lines

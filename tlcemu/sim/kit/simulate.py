@@ -8,8 +8,7 @@ from pathlib import Path
 from tlcemu import files
 from tlcemu.arguments import type_checked
 from tlcemu.errors import TlcemuError
-from tlcemu.sim import results
-from tlcemu.sim.build import build
+from tlcemu.sim.build import build, junit_report
 
 
 @type_checked
@@ -65,7 +64,7 @@ def simulate(
         raise
     finally:
         if junit_xml is not None:
-            files.write(junit_xml, results.junit_xml(top, result, failure))
+            files.write(junit_xml, junit_report(top, result, failure))
 
 
 def _read_sources(paths: Sequence[Path], module: Path | None) -> dict[str, str]:
