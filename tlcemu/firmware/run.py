@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tlcemu import progress
 from tlcemu.check import Report, check
-from tlcemu.decode.chain import ChainEstimate, estimate_chain
+from tlcemu.decode.chain import Estimate, estimate_chain
 from tlcemu.decode.loading import load
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware import findings
@@ -227,7 +227,7 @@ class Run:
 
     def _guess(
         self, pins: Mapping[str, str], without: Collection[str] = ()
-    ) -> tuple[Mapping[str, str], ChainEstimate]:
+    ) -> tuple[Mapping[str, str], Estimate]:
         """All the pins, and the chain's length, as the recording shows them so far."""
         part = self.circuit.part
         loaded = load(self._reader(without), part, pins=pins, ties=self.circuit.ties)
