@@ -5,11 +5,11 @@ from random import Random
 import pytest
 
 from tlcemu.chips import PARTS
+from tlcemu.circuit.live import Live, SignalLog
 from tlcemu.drivers import random_traffic
 from tlcemu.errors import TlcemuError
 from tlcemu.replay import replay
-from tlcemu.sim.kit.live import Live, SignalLog
-from tlcemu.sim.kit.pin_names import match_pins, parse_signal
+from tlcemu.sim.kit.connect import match_pins, parse_signal
 from tlcemu.trace import X, Z
 
 

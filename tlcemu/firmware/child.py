@@ -22,8 +22,8 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, cast
 
 from tlcemu import process
+from tlcemu.circuit.wiring import Wiring
 from tlcemu.errors import TlcemuError, printable
-from tlcemu.firmware.wiring import Wiring
 from tlcemu.parts import Part
 
 _PIPE_BYTES = 1 << 20

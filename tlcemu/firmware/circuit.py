@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+from tlcemu.circuit.wiring import McuPin, Wiring
 from tlcemu.decode.loading import pins_and_ties
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
@@ -12,7 +13,6 @@ from tlcemu.files import StrPath
 from tlcemu.firmware.avr.program import AvrProgram
 from tlcemu.firmware.child import Program
 from tlcemu.firmware.python.program import PythonProgram
-from tlcemu.firmware.wiring import McuPin, Wiring
 from tlcemu.parts import Part, check_chain
 
 

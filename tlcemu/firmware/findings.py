@@ -10,10 +10,10 @@ from tlcemu.capture import limits
 from tlcemu.check import Report
 from tlcemu.check.finding import SEVERITIES, Finding
 from tlcemu.check.result import with_findings
+from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.decode.chain import estimate_chain
 from tlcemu.firmware.child import Program
 from tlcemu.firmware.recording import tick_times
-from tlcemu.firmware.wiring import Wiring, pwm_clocks
 from tlcemu.trace import Times
 from tlcemu.units import format_time, listed
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.capture.gather import inverted
+from tlcemu.circuit.wiring import Wiring
 from tlcemu.firmware.recording import Slice
-from tlcemu.firmware.wiring import Wiring
 from tlcemu.model.chain import powered_on
 from tlcemu.model.recorder import OutputRecorder
 from tlcemu.replay.feed import Feed

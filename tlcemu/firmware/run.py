@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tlcemu import progress
 from tlcemu.check import Report, check
+from tlcemu.circuit.wiring import Wiring
 from tlcemu.decode.chain import Estimate, estimate_chain
 from tlcemu.decode.loading import load
 from tlcemu.errors import TlcemuError, printable
@@ -20,7 +21,6 @@ from tlcemu.firmware.child import Child, Request
 from tlcemu.firmware.circuit import FirmwareCircuit
 from tlcemu.firmware.follower import Follower
 from tlcemu.firmware.recording import PinRecording, RecordingReader
-from tlcemu.firmware.wiring import Wiring
 from tlcemu.parts import MAX_CHAIN
 from tlcemu.trace import Fault, resolve
 from tlcemu.units import MS, format_time, listed

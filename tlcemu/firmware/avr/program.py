@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from tlcemu import cache
+from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.errors import TlcemuError
 from tlcemu.firmware.avr import node
 from tlcemu.firmware.avr.devices import get_device
 from tlcemu.firmware.avr.image import read_image
 from tlcemu.firmware.child import Launch, Program
 from tlcemu.firmware.recording import CLKO
-from tlcemu.firmware.wiring import Wiring, pwm_clocks
 from tlcemu.parts import Part
 from tlcemu.units import format_rate
 

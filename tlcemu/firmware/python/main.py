@@ -8,18 +8,65 @@ import sys
 import threading
 import time
 from base64 import b64decode, b64encode
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tlcemu.firmware.python import modules, patches
-from tlcemu.firmware.python.chips import attach_chips
+from tlcemu.chips import get_part
+from tlcemu.firmware.python import patches
 from tlcemu.firmware.python.script import describe, run_script
-from tlcemu.firmware.python.world import CLOCK, WORLD
+from tlcemu.firmware.python.world import CLOCK, FLOATING, WORLD, Line
+from tlcemu.parts import Pin, Role
 from tlcemu.units import NS
 
 _IDLE_LIMIT_S, _BUSY_LIMIT_S = 5, 30
 """How long, in real time, a script may be idle or busy without letting simulated time pass."""
 _TAIL = 1_000_000
+
+
+def attach_chips(setup: Mapping[str, Any]) -> Callable[[str, int, int], None]:
+    """Puts the model on the lines if the script can read it, and returns its `set_fault`."""
+    part, wires = get_part(setup["chip"]), setup["wires"]
+    WORLD.wired = {pin for pin, _ in wires.values()}
+    outputs = [(name, *wires[name]) for name in wires if part.pin(name).is_output]
+    if not outputs:
+        return lambda kind, value, chip: None
+
+    from tlcemu.model import Model
+    from tlcemu.trace.changes import PinResolver
+
+    model = Model(part, setup["chain"], setup["first_levels"])
+
+    def drive_outputs() -> None:
+        for name, pin, inverted in outputs:
+            line = WORLD.lines[pin]
+            line.chip_level = (model.level(name) or 0) ^ inverted
+            line.update()
+
+    def connect(pin: Pin, line: Line, inverted: bool) -> None:
+        resolver = PinResolver(part, pin, 0)
+        resolver.change(0, FLOATING)
+
+        def change(level: int) -> None:
+            if resolver.change(1, level if level == FLOATING else level ^ inverted) is not None:
+                model.set(pin.name, resolver.level)
+                if pin.role is not Role.DATA:
+                    drive_outputs()
+
+        line.on_change.append(change)
+
+    def set_fault(kind: str, value: int, chip: int) -> None:
+        model.set_fault(kind, value, chip)
+        drive_outputs()
+
+    # Of two inputs on one wire, a clock or a latch goes last (G5).
+    for pin in sorted(part.inputs, key=lambda pin: pin.role not in (Role.DATA, Role.BLANKING)):
+        if pin.name in wires:
+            connect(pin, WORLD.line(wires[pin.name][0]), wires[pin.name][1])
+    for _, name, _ in outputs:
+        WORLD.line(name)
+    drive_outputs()
+    return set_fault
 
 
 class _Parent:
@@ -114,7 +161,6 @@ def main() -> None:
     WORLD.on_pause = parent.exchange
     threading.Thread(target=_watch, args=(parent, time.sleep), daemon=True).start()
     script = Path(parent.setup["script"])
-    modules.install()
     patches.install()
     CLOCK.spend()
     threading.excepthook = lambda caught: _finish(

@@ -2,7 +2,9 @@
 
 import _thread
 import asyncio
+import builtins
 import datetime
+import gc
 import io
 import math
 import selectors
@@ -10,18 +12,69 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Coroutine
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
 from typing import Any, NoReturn
 
 from tlcemu.firmware.python.clock import STEP
-from tlcemu.firmware.python.modules import is_micropython
 from tlcemu.firmware.python.world import CLOCK, WORLD
+
+STANDINS = f"{__package__}.standins."
+STANDARD = {
+    *("array", "asyncio", "binascii", "collections", "errno", "gc", "hashlib", "heapq", "io"),
+    *("json", "os", "random", "re", "select", "struct", "sys", "time"),
+}
+"""Python's modules of which a board has its own version. MicroPython also has each as `uNAME`."""
+_SAME_NAME = (
+    *("machine", "micropython", "board", "microcontroller", "supervisor"),
+    *("digitalio", "pwmio", "analogio", "busio", "spidev"),
+)
+_BUS_DEVICE = "adafruit_bus_device"
+_MODULES = {
+    **{name: STANDINS + name for name in _SAME_NAME},
+    **{f"u{name}": name for name in STANDARD},
+    "bitbangio": STANDINS + "busio",
+    "RPi.GPIO": STANDINS + "gpio",
+    f"{_BUS_DEVICE}.spi_device": STANDINS + "spi_device",
+}
+_HEAP_BYTES = 200_000
+"""What a script is told is free. A Pico has about this much."""
 
 _POLL = 1_000_000
 _EPOCH_NS = 1_700_000_000 * 10**9
 
 
+class _Importer(MetaPathFinder, Loader):
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        if name == "RPi" or (name == _BUS_DEVICE and not PathFinder.find_spec(name)):
+            return ModuleSpec(name, None, is_package=True)
+        return ModuleSpec(name, self) if name in _MODULES else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(_MODULES[module.__name__])
+
+
+def is_micropython() -> bool:
+    return "machine" in sys.modules or "utime" in sys.modules
+
+
+def _install_modules() -> None:
+    sys.meta_path.insert(0, _Importer())
+    vars(gc).update(mem_free=lambda: _HEAP_BYTES, mem_alloc=lambda: 0, threshold=lambda *_: -1)
+    vars(sys)["print_exception"] = lambda error, file=None: traceback.print_exception(
+        error, file=file
+    )
+    # MicroPython's compiler knows these two without an import.
+    micropython = import_module("micropython")
+    vars(builtins).update(const=micropython.const, micropython=micropython)
+
+
 def install() -> None:
+    _install_modules()
     _patch_time()
     _patch_calendar()
     _patch_asyncio()

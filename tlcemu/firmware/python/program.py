@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
+from tlcemu.circuit.wiring import Wiring
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware.child import Launch, Program
-from tlcemu.firmware.python.names import pin_name
-from tlcemu.firmware.wiring import Wiring
+from tlcemu.firmware.python.world import pin_name
 
 
 class PythonProgram(Program):

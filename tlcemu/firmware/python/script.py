@@ -12,7 +12,7 @@ from pathlib import Path
 from types import CodeType, FrameType, ModuleType
 from typing import Any
 
-from tlcemu.firmware.python.modules import STANDARD, STANDINS, is_micropython
+from tlcemu.firmware.python.patches import STANDARD, STANDINS, is_micropython
 from tlcemu.firmware.python.world import CLOCK, WORLD
 
 _OWN_CODE = str(Path(__file__).parents[2])

@@ -1,12 +1,21 @@
 """What a script's stand-in modules act on: its pins, the chips on them, and its serial port."""
 
+import re
 from array import array
 from collections.abc import Callable
 
 from tlcemu.firmware.python.clock import ScriptClock
-from tlcemu.firmware.python.names import pin_name
+
+_SAME = {"SCLK": "SCK", "COPI": "MOSI", "CIPO": "MISO"}
 
 FLOATING = 2
+
+
+def pin_name(given: object) -> str:
+    """5, `GP5`, `GPIO5`, `IO5`, `D5` and `board.D5` are all the pin `5`."""
+    name = str(given).strip().upper().removeprefix("BOARD.")
+    number = re.fullmatch(r"(?:GPIO|GP|IO|BCM|D)?0*([0-9]+)", name)
+    return number[1] if number else _SAME.get(name, name)
 
 
 class Line:

@@ -9,7 +9,7 @@ import cocotb.simtime
 from cocotb.handle import HierarchyObject, LogicArrayObject, LogicObject, PackedObject
 
 from tlcemu.errors import TlcemuError
-from tlcemu.sim.kit.pin_names import not_one_bit, parse_signal, shared_signal
+from tlcemu.sim.kit.connect import not_one_bit, parse_signal, shared_signal
 from tlcemu.trace import X, Z
 
 _LOGIC = (LogicObject, LogicArrayObject, PackedObject)

@@ -10,7 +10,7 @@ from tlcemu.drivers import Change, Status, StatusRead, driver_for
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 from tlcemu.sim.kit.cocotb_pins import Timebase, find_bits, signals_of
-from tlcemu.sim.kit.pin_names import match_pins
+from tlcemu.sim.kit.connect import match_pins
 from tlcemu.trace import Fault
 from tlcemu.units import counted
 

@@ -13,12 +13,15 @@ from tlcemu.display import Display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
 from tlcemu.model.chain import Value as ChipValue
-from tlcemu.sim.kit.amaranth_private import can_be_set, now_ps, signals_in
-from tlcemu.sim.kit.attached import AttachedChain
-from tlcemu.sim.kit.circuit import ChipNames, Circuit, DesignSignals
-from tlcemu.sim.kit.connect import connect
-from tlcemu.sim.kit.latch_wait import LATCH_TIMEOUT
-from tlcemu.sim.kit.pin_names import not_one_bit, parse_signal
+from tlcemu.sim.kit.attached import LATCH_TIMEOUT, AttachedChain
+from tlcemu.sim.kit.connect import (
+    ChipNames,
+    Circuit,
+    DesignSignals,
+    connect,
+    not_one_bit,
+    parse_signal,
+)
 from tlcemu.units import SECOND
 
 _Task = Callable[[SimulatorContext], Awaitable[None]]
@@ -184,3 +187,22 @@ def _find_bit(design: object, pin: str, given: object) -> tuple[Value, bool]:
     if len(value) != 1:
         raise not_one_bit(name, len(value), pin, f"Pick a bit: pins={{'{pin}': design.{name}[0]}}")
     return value, inverted
+
+
+def now_ps(sim: Simulator) -> int:
+    """The simulation's time, which no public call gives."""
+    return int(sim._engine.now) // 1000
+
+
+def signals_in(value: Value) -> list[Signal]:
+    """The signals that an expression reads. Only a whole signal can be awaited for a change."""
+    return list(value._rhs_signals())
+
+
+def can_be_set(value: Value) -> bool:
+    """The public way to find out is to build a Module, which warns if it is then unused."""
+    try:
+        value._lhs_signals()
+    except (TypeError, ValueError):
+        return False
+    return True

@@ -9,7 +9,7 @@ from tlcemu.check.finding import SEVERITIES
 from tlcemu.check.table import allowed_names
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
-from tlcemu.sim.kit.circuit import Circuit
+from tlcemu.sim.kit.connect import Circuit
 from tlcemu.trace import Trace
 from tlcemu.units import format_time
 

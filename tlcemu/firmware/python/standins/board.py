@@ -2,10 +2,9 @@
 
 from functools import cache
 
-from tlcemu.firmware.python.names import pin_name
 from tlcemu.firmware.python.spi import default_pins_of
 from tlcemu.firmware.python.standins import busio
-from tlcemu.firmware.python.world import WORLD, Line
+from tlcemu.firmware.python.world import WORLD, Line, pin_name
 
 board_id = "tlcemu"
 I2C = STEMMA_I2C = busio.I2C
