@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CHIPS := tlc5926 tlc5927 tlc5928 tlc5942
 
-.PHONY: demo setup test lint test-slow test-browser test-windows bitstreams formal mutate coverage fuzz bench verdicts docs picture firmware lock
+.PHONY: demo setup test lint lint-js test-slow test-browser test-windows bitstreams formal mutate coverage fuzz bench verdicts docs picture firmware lock
 .DELETE_ON_ERROR:
 
 demo: setup
@@ -18,11 +18,14 @@ setup: .venv/.installed
 test: lint
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-lint: setup
+lint: setup lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy tlcemu
 	$(BIN)/lint-imports
+
+lint-js: setup
+	$(BIN)/python -m scripts.lint_js
 
 test-slow: setup
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
@@ -68,11 +71,12 @@ firmware:
 picture: setup .venv/.installed-long
 	$(BIN)/python -m scripts.report_picture
 
-# Needs uv. Unlike uv.lock, these files record no registry address.
+# Needs uv and npm. Unlike uv.lock, these files record no registry address.
 LOCK := uv pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11
 lock:
 	$(LOCK) pyproject.toml --group dev -o requirements/dev.txt
 	$(LOCK) --group long -c requirements/dev.txt -o requirements/long.txt
+	cd requirements/js && npm install --package-lock-only --omit-lockfile-registry-resolved
 
 .venv/.installed: pyproject.toml requirements/dev.txt
 	@$(PYTHON) scripts/preflight.py

@@ -151,5 +151,6 @@ def _problems(held: StatusReport, replay: Replay) -> Iterator[tuple[str, str]]:
         yield (
             "zero-current",
             f"The board holds a {title} of 0 for {listed(dark)}, so no LED lights there. The "
-            f"recording does not write it, and on the board 0 is also its power-on value. {_RECORD_START_UP}",
+            f"recording does not write it, and on the board 0 is also its power-on value. "
+            f"{_RECORD_START_UP}",
         )

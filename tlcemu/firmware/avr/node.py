@@ -82,7 +82,7 @@ def _install_node(folder: Path) -> None:
     conda.install(pinned or _NODE_SPEC, folder, "Node.js", _MANUAL_CURE)
 
 
-def _npm() -> list[str | Path]:
+def npm_command() -> list[str | Path]:
     if not cache.is_finished(prefix := _cached_prefix()):
         return [shutil.which("npm") or "npm"]
     modules = prefix if sys.platform == "win32" else prefix / "lib"
@@ -91,7 +91,7 @@ def _npm() -> list[str | Path]:
 
 def _install_avr8js(folder: Path) -> None:
     result = process.run(
-        [*_npm(), "pack", f"avr8js@{AVR8JS_VERSION}", "--loglevel=error"], cwd=folder
+        [*npm_command(), "pack", f"avr8js@{AVR8JS_VERSION}", "--loglevel=error"], cwd=folder
     )
     archive = folder / f"avr8js-{AVR8JS_VERSION}.tgz"
     if result.returncode or not archive.exists():
