@@ -50,6 +50,7 @@ def test_the_glitch_filter_drops_pulses_up_to_its_length(tmp_path):
     rows = [(sdi, clk | (n == 1), le, oe) for n, (sdi, clk, le, oe) in enumerate(ROWS)]
     path = saved(tmp_path, vcd(rows))
     assert waves(load(path, "tlc5926", glitch=124_999)) == expected(rows)
+    assert waves(load(path, "tlc5926", glitch=500.0)) == expected(rows)
     loaded = load(path, "tlc5926", glitch=125_000)
     assert (waves(loaded), loaded.notes) == (
         expected(),

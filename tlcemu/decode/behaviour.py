@@ -29,6 +29,21 @@ TIE = 0.5
 _SLOW_TO_SEARCH = 100_000
 _KEPT_SEARCHES = 48
 
+CREDIBLE_LATCH = 1.8
+"""The points below which a signal does not act like a latch."""
+
+STILL, UNRELATED = -2.0, -6.0
+CREDIBLE_DATA = 3.0
+"""The points from which a signal clearly acts like data."""
+WHOLE_FRAMES = 2.9
+"""The most for a signal that is set just in time for a frame, but never changes within one."""
+_SLOWEST_OUTPUT = 60 * NS
+
+POSSIBLE = 1.5
+"""The points of a signal that could be a pin, though nothing shows that it is."""
+LIKELY = 3.5
+"""The most that an unrelated signal earns by chance, now and then."""
+
 
 class Evidence(NamedTuple):
     """What a signal's behaviour says about its being one pin."""
@@ -126,7 +141,7 @@ def median(values: Times) -> float:
     return float(np.sort(values)[(len(values) - 1) // 2]) if len(values) else 0.0
 
 
-def steadiness(delays: Times, slack: float) -> float:
+def regularity(delays: Times, slack: float) -> float:
     """The share of `delays` that lie within a quarter of their median, plus `slack`."""
     usual = median(delays)
     return share(abs(delays - usual) <= usual / 4 + slack)
@@ -135,10 +150,6 @@ def steadiness(delays: Times, slack: float) -> float:
 def _pairs(edges: Times, later: Times) -> tuple[Times, Times]:
     starts = edges[::2]
     return starts, np.concatenate([edges[1::2], later[:1], [NEVER]])[: len(starts)]
-
-
-CREDIBLE_LATCH = 1.8
-"""The points below which a signal does not act like a latch."""
 
 
 class Framing:
@@ -163,7 +174,7 @@ class Framing:
             spans_frames
             and share(whole_bytes) > 0.9
             and fit(while_low).mean() >= fit(self.clocks[1:]).mean()
-            and self._hugs_its_clocks()
+            and self._falls_just_before_burst()
         )
         """Whether it is a chip select, on a bus where other devices are clocked meanwhile."""
         if self.selects:
@@ -193,11 +204,11 @@ class Framing:
         return self.clock.around(self.times)[0]
 
     @cached_property
-    def punctuality(self) -> float:
+    def latch_delay_regularity(self) -> float:
         """From 0 to 1: how closely the pulses keep time with the frames."""
         period = self.clock.period
         if self.frames >= 3:
-            return steadiness(self.delays, period)
+            return regularity(self.delays, period)
         return share(self.delays <= 100 * period + 20 * US)
 
     @cached_property
@@ -234,11 +245,11 @@ class Framing:
         if not self.quality:
             return -1.0
         weight = min(9.0, 4 + 1.8 * float(np.log2(max(self.frames, 1))))
-        points = weight * self.quality * (0.5 + 0.5 * self.punctuality)
+        points = weight * self.quality * (0.5 + 0.5 * self.latch_delay_regularity)
         unusual = self.pulses_low or self.selects
         return points * (0.3 if unusual else 0.5 if self.rests_high else 1)
 
-    def _hugs_its_clocks(self) -> bool:
+    def _falls_just_before_burst(self) -> bool:
         """Whether the latch falls just before a clock, and well after the one before that."""
         since, until = self.clock.around(self.falls[:-1])
         return share((until < since) & (until <= 40 * self.clock.period + 30 * US)) > 0.9
@@ -301,7 +312,7 @@ def find_selects(framing: Framing, wires: Sequence[Candidate], bits: int) -> lis
     found.sort(key=lambda select: -select.wire.duty(int(clocks[0]), int(clocks[-1])))
     theirs = {select.other_device_at(clocks).tobytes(): select for select in reversed(found)}
     found = [select for select in found if select in theirs.values()]
-    # With the other devices' own selects at hand, ours tells nothing more.
+    # The chips' own select adds nothing if those of the other devices were recorded.
     return [select for select in found if not select.ours] or found[:1]
 
 
@@ -340,7 +351,7 @@ def _select(framing: Framing, wire: Candidate, bits: int) -> Select | None:
     done = np.concatenate([[0], np.cumsum(after - first)])[np.searchsorted(after, ends, "right")]
     under, outside = np.diff(done, prepend=0), np.diff(ends - done, prepend=0)
     before_latch = share(~wire.high_at(clock.rises[ends - 1]))
-    # Nor is so little a reason to break up whole frames.
+    # Ignore an unnamed select with few pulses if it would split whole frames.
     broken = (under % bits > 1) & (outside % bits > 1) & ((under + outside) % bits <= 1)
     if not named and len(falls) <= 3 and share(broken[under > 0]) == 1:
         return None
@@ -357,14 +368,6 @@ def _select(framing: Framing, wire: Candidate, bits: int) -> Select | None:
         for counts in (under, outside)
     ]
     return Select(wire, ours=bool(fits[0] or not fits[1]), doubtful=bool(fits[0] == fits[1]))
-
-
-STILL, UNRELATED = -2.0, -6.0
-CREDIBLE_DATA = 3.0
-"""The points from which a signal clearly acts like data."""
-WHOLE_FRAMES = 2.9
-"""The most for a signal that is set just in time for a frame, but never changes within one."""
-_SLOWEST_OUTPUT = 60 * NS
 
 
 def data_points(wire: Candidate, framing: Framing, selects: Sequence[Select] = ()) -> float:
@@ -487,7 +490,7 @@ def follows_clock(wire: Candidate, framing: Framing, selects: Sequence[Select] =
     return None if clock.period <= 2 * _SLOWEST_OUTPUT else False
 
 
-def changes_for_us(wire: Candidate, selects: Sequence[Select]) -> bool:
+def changes_in_own_transfers(wire: Candidate, selects: Sequence[Select]) -> bool:
     """Whether it changes at all outside other devices' transfers."""
     edges = wire.edges[:MAX_EDGES]
     return share(~_other_device_at(edges, wire, selects)) > 0.05
@@ -524,12 +527,6 @@ def is_echo(wire: Candidate, source: Candidate, clock: Candidate, longest: int) 
     return False
 
 
-POSSIBLE = 1.5
-"""The points of a signal that could be a pin, though nothing shows that it is."""
-LIKELY = 3.5
-"""The most that an unrelated signal earns by chance, now and then."""
-
-
 def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
     edges, latches = wire.edges[:MAX_EDGES], framing.times
     if not len(edges):
@@ -550,8 +547,8 @@ def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
             return enabled._replace(points=LIKELY)
     if wire.is_periodic and 4 * wire.period * len(wire.rises) > framing.end - wire.wave.times[0]:
         # A row address has a period too, but of two frames or more.
-        locked = steadiness(framing.latch.around(edges)[1], framing.clock.period) >= 0.8
-        locked |= steadiness(framing.after_latch(edges), framing.clock.period) >= 0.8
+        locked = regularity(framing.latch.around(edges)[1], framing.clock.period) >= 0.8
+        locked |= regularity(framing.after_latch(edges), framing.clock.period) >= 0.8
         locked &= wire.period > 1.5 * framing.latch.period
         locked &= not framing.within_frames(edges).any()
         return Evidence(0 if locked else POSSIBLE, "it could be dimming the LEDs")
@@ -599,7 +596,7 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
     tolerance = slack + (0 if wire.is_periodic else spacing / 25)
     steady = max(
         share((abs(delays - median(delays)) <= tolerance) & (delays < spacing))
-        * steadiness(delays, slack)
+        * regularity(delays, slack)
         for delays in (falls[following] - latches, since_rise)
     )
     if wire.is_periodic and steady < (0.9 if framing.latch.is_periodic else 1):
@@ -619,7 +616,7 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
 def _once_a_frame(wire: Candidate, framing: Framing) -> bool:
     """Whether it changes a fixed time after latches, as a row address does."""
     edges = wire.edges[:MAX_EDGES]
-    steady = len(edges) > 1 and steadiness(framing.after_latch(edges), framing.clock.period) == 1
+    steady = len(edges) > 1 and regularity(framing.after_latch(edges), framing.clock.period) == 1
     return steady and not framing.within_frames(edges).any()
 
 

@@ -1,11 +1,10 @@
 """What a guess leaves open: a missing pin to ask about, an assumption to note, or a doubt."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tlcemu.capture.reader import Signal, Unreadable
-from tlcemu.chips import FAMILIES, PARTS
 from tlcemu.decode import names
 from tlcemu.decode.behaviour import (
     CLEAR_LEAD,
@@ -20,6 +19,11 @@ from tlcemu.decode.behaviour import (
 )
 from tlcemu.decode.guessing import Guesser, PortGuess
 from tlcemu.decode.names import Likeness
+from tlcemu.decode.signals import (
+    labels,
+    list_signals,
+    pin_flag,
+)
 from tlcemu.parts import Part, Pin, Role, SerialPort
 from tlcemu.units import listed
 
@@ -57,11 +61,11 @@ def port_doubts(guesser: Guesser) -> Iterator[Doubt]:
 
 
 def label(guesser: Guesser, signal: Signal) -> str:
-    return names.listed(guesser.signals, [signal])
+    return list_signals(guesser.signals, [signal])
 
 
 def flag(guesser: Guesser, pin: str, signal: Signal) -> str:
-    return names.pin_flag(pin, names.labels(guesser.signals, [signal])[0])
+    return pin_flag(pin, labels(guesser.signals, [signal])[0])
 
 
 def _differences(guesser: Guesser, best: PortGuess, rival: PortGuess) -> dict[str, Candidate]:
@@ -102,17 +106,24 @@ def _is_close(
     guesser: Guesser, best: PortGuess, rival: PortGuess, wires: dict[str, Candidate]
 ) -> bool:
     fit = guesser.table.fit
-    named = all(fit(pin, guesser.chosen[pin].wire).telling for pin in wires)
+    named = all(fit(pin, guesser.chosen[pin].wire).is_strong_match for pin in wires)
     gain = sum(rival.behaviour.values()) - sum(best.behaviour.values())
     credible = max(rival.behaviour[pin] for pin in wires) >= CREDIBLE_DATA
     if best.points - rival.points < CLEAR_LEAD:
         return (
-            credible or gain >= 0 or not named or any(fit(*each).telling for each in wires.items())
+            credible
+            or gain >= 0
+            or not named
+            or any(fit(*each).is_strong_match for each in wires.items())
         )
     ours, theirs = best.framing, rival.framing
     if ours.rests_high and not named and ours.clock is not theirs.clock and not theirs.rests_high:
         # Any SPI device has a select, but few have a latch.
-        return theirs.points >= 3 and theirs.punctuality > 0.9 and rival.data is not best.data
+        return (
+            theirs.points >= 3
+            and theirs.latch_delay_regularity > 0.9
+            and rival.data is not best.data
+        )
     if gain >= 1.5 * CLEAR_LEAD and credible:
         # The names outweighed the behaviour. A signal that is another pin's is no rival, though.
         return all(
@@ -121,7 +132,7 @@ def _is_close(
     # A clock with a good name may be dead, or its latch may be mistimed.
     clock, pin = theirs.clock, best.port.clock
     if pin in wires and theirs.latch is ours.latch:
-        better_named = fit(pin, clock).telling and not fit(pin, ours.clock).telling
+        better_named = fit(pin, clock).is_strong_match and not fit(pin, ours.clock).is_strong_match
         at_fault = not len(clock.edges) or theirs.quality > ours.quality + 0.1
         if better_named and at_fault and rival.data in guesser.spare():
             return True
@@ -129,7 +140,9 @@ def _is_close(
     data = wires.get(best.port.data)
     if data is None or not (name := fit(best.port.data, data)).likeness:
         return False
-    stuck = not len(data.edges) or (name.telling and rival.behaviour[best.port.data] > UNRELATED)
+    stuck = not len(data.edges) or (
+        name.is_strong_match and rival.behaviour[best.port.data] > UNRELATED
+    )
     mirrored = names.is_output_name(guesser.chosen[next(iter(wires))].signal.name)
     return stuck and len(wires) == 1 and not named and not mirrored
 
@@ -142,7 +155,7 @@ def _other_chain(guesser: Guesser, best: PortGuess, rivals: Sequence[PortGuess])
     if wires.keys() == {pin}:
         others = [rival.data for rival in found if rival.framing is best.framing and rival.data]
         signals = [guesser.table.fit(pin, wire).signal for wire in others]
-        what = f"data on {names.listed(guesser.signals, signals)}"
+        what = f"data on {list_signals(guesser.signals, signals)}"
         cure = ", or all chains with --display"
     else:
         what = "frames on " + ", ".join(
@@ -193,14 +206,14 @@ def _is_other_chain(guesser: Guesser, best: PortGuess, rival: PortGuess) -> bool
         and rival.behaviour[port.latch] >= _CLEAR_LATCH
         and rival.behaviour[port.data] >= WHOLE_FRAMES
         and not rival.framing.usual % port.bits
-        and (not rival.framing.rests_high or table.fit(port.latch, latch).telling)
+        and (not rival.framing.rests_high or table.fit(port.latch, latch).is_strong_match)
     )
 
 
 def _broken_latch(guesser: Guesser, best: PortGuess) -> Doubt | None:
     """With the real latch stuck or wired to the clock, another signal would pass for it."""
     pin, framing = best.port.latch, best.framing
-    if pin in guesser.given or guesser.table.fit(pin, framing.latch).telling:
+    if pin in guesser.given or guesser.table.fit(pin, framing.latch).is_strong_match:
         return None
     used = guesser.chosen[best.port.clock].signal if best.port.clock in guesser.chosen else None
     twins = [s for s in framing.clock.signals if used and s.wire != used.wire]
@@ -237,7 +250,8 @@ def _latch_or_blanking(guesser: Guesser, best: PortGuess) -> Doubt | None:
         return None
     latch, blanking = (guesser.chosen[pin] for pin in pins)
     if any(
-        p in guesser.given or guesser.table.fit(p, guesser.chosen[p].wire).telling for p in pins
+        p in guesser.given or guesser.table.fit(p, guesser.chosen[p].wire).is_strong_match
+        for p in pins
     ):
         return None
     inside = share(latch.wire.high_at(blanking.wire.rises[:MAX_EDGES])) >= 0.75
@@ -274,7 +288,11 @@ def _weak_evidence(guesser: Guesser, best: PortGuess) -> Doubt | None:
         weak = best.behaviour[pin] + (2 * named if named > 0 else named / 2) < least
         if pin == port.clock:
             # A latch's good name says nothing for a clock whose pulses it does not frame.
-            weak = is_main and framing.quality < least and not guesser.table.fit(pin, wire).telling
+            weak = (
+                is_main
+                and framing.quality < least
+                and not guesser.table.fit(pin, wire).is_strong_match
+            )
         # A second port need not have been recorded at all.
         optional = not is_main and pin == port.data
         if weak and (optional or guesser.spare() or guesser.twins()):
@@ -287,17 +305,16 @@ def _weak_evidence(guesser: Guesser, best: PortGuess) -> Doubt | None:
     return None
 
 
-def other_chip(guesser: Guesser) -> str | None:
+def other_chip(guesser: Guesser, parts: Collection[Part]) -> str | None:
     """A message that names the chip, and says how it shows."""
-    for family in FAMILIES:
-        if family == guesser.part.family:
+    for part in parts:
+        if part.name != part.family or part.family == guesser.part.family:
             continue
-        part = PARTS[family]
-        reason = _by_names(guesser, part)
+        reason = _by_names(guesser, part, parts)
         if not reason and (main := guesser.main):
             ours = (main.framing.clock, main.framing.latch, main.data)
             others = [wire for wire in guesser.wires if wire not in ours]
-            reason = part.code.pin_hints(part).recognise(main.framing, others)
+            reason = part.code.pin_hints(part).family_evidence(main.framing, others)
         if reason:
             return (
                 f"This looks like a capture of a {part.title}, not a {guesser.part.title}: "
@@ -306,16 +323,14 @@ def other_chip(guesser: Guesser) -> str | None:
     return None
 
 
-def _by_names(guesser: Guesser, part: Part) -> str | None:
+def _by_names(guesser: Guesser, part: Part, parts: Collection[Part]) -> str | None:
     """All its serial pins are there by name, with a pin that only its family has; or two such."""
     recorded = {signal.name.upper() for signal in guesser.signals}
     if recorded >= set(guesser.part.serial_ports[0].inputs):
         exact = {c.signal.name.upper() for c in guesser.chosen.values()}
         if exact >= set(guesser.part.serial_ports[0].inputs):
             return None
-    elsewhere = {
-        p.name for other in PARTS.values() if other.family != part.family for p in other.pins
-    }
+    elsewhere = {p.name for other in parts if other.family != part.family for p in other.pins}
     # A latch goes by many names, whatever the chip, so its name is no evidence.
     latches = {port.latch for port in part.serial_ports}
     own = {pin.name for pin in part.inputs} - elsewhere - latches
@@ -328,6 +343,8 @@ def _by_names(guesser: Guesser, part: Part) -> str | None:
 
 @dataclass
 class Assumptions:
+    other_chip: str | None
+    """A message, if the capture seems to be of another chip."""
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     unknown: set[str] = field(default_factory=set)
@@ -336,9 +353,9 @@ class Assumptions:
     """The inputs that are assumed to be tied low."""
 
 
-def assumptions(guesser: Guesser) -> Assumptions:
+def assumptions(guesser: Guesser, parts: Collection[Part]) -> Assumptions:
     """Raises an error if an input that the chip cannot do without has no signal."""
-    found = Assumptions()
+    found = Assumptions(other_chip(guesser, parts))
     for port in guesser.part.serial_ports:
         _settle_port(guesser, port, found)
     found.doubts += port_doubts(guesser)
@@ -346,9 +363,9 @@ def assumptions(guesser: Guesser) -> Assumptions:
         _settle_control(guesser, pin, found)
     for pin in guesser.part.pins:
         if pin.is_output and (rivals := guesser.ties.get(pin.name) or guesser.rivals.get(pin.name)):
-            listed = names.listed(guesser.signals, rivals)
-            why = f"it could be any of {listed}"
-            why = why if pin.name in guesser.ties else f"{listed} does not follow the rising clock"
+            others = list_signals(guesser.signals, rivals)
+            why = f"it could be any of {others}"
+            why = why if pin.name in guesser.ties else f"{others} does not follow the rising clock"
             found.notes.append(
                 f"{pin.name} is left out, as {why}. To decode the last chip's, name it: "
                 f"{flag(guesser, pin.name, rivals[0])}"
@@ -359,8 +376,8 @@ def assumptions(guesser: Guesser) -> Assumptions:
             f"Clocks while {label(guesser, select.wire.signals[0])} is {level} are assumed to be "
             "for another device. The chips shift on them, but they are no part of a frame."
         )
-    if message := other_chip(guesser):
-        found.doubts = [Doubt(message, rule="other-chip")]
+    if found.other_chip:
+        found.doubts = [Doubt(found.other_chip, rule="other-chip")]
     return found
 
 
@@ -371,7 +388,7 @@ def _settle_port(guesser: Guesser, port: SerialPort, found: Assumptions) -> None
         return
     is_main = port == guesser.part.serial_ports[0]
     if is_main or guesser.given.keys() & inputs or guesser.ties.keys() & absent:
-        raise _missing(guesser, absent[0])
+        raise _missing(guesser, absent[0], found.other_chip)
     held = next(r.title for r in guesser.part.registers if r.serial == port)
     if port in guesser.rankings and absent == [port.data]:
         clock, latch = (label(guesser, guesser.chosen[pin].signal) for pin in inputs[:2])
@@ -389,12 +406,12 @@ def _settle_port(guesser: Guesser, port: SerialPort, found: Assumptions) -> None
 def _settle_control(guesser: Guesser, pin: Pin, found: Assumptions) -> None:
     name, rivals = pin.name, guesser.rivals.get(pin.name)
     if name in guesser.ties:
-        raise _missing(guesser, name)
+        raise _missing(guesser, name, found.other_chip)
     cure = "" if pin.is_clock else f", or --tie {name}=low if it is tied low"
     if choice := guesser.chosen.get(name):
         if rivals is not None:
-            listed = names.listed(guesser.signals, rivals)
-            why = f"but it could also be {listed}" if rivals else "on little evidence"
+            others = list_signals(guesser.signals, rivals)
+            why = f"but it could also be {others}" if rivals else "on little evidence"
             message = (
                 f"It was guessed that {name} is {label(guesser, choice.signal)}, {why}. Use "
                 f"{flag(guesser, name, choice.signal)} to confirm it{cure}."
@@ -413,7 +430,7 @@ def _settle_control(guesser: Guesser, pin: Pin, found: Assumptions) -> None:
         return
     message = (
         f"No signal is clearly {name}, so {result}. If it is {'one of ' * (len(signals) > 1)}"
-        f"{names.listed(guesser.signals, signals)}, say so: {flag(guesser, name, signals[0])}"
+        f"{list_signals(guesser.signals, signals)}, say so: {flag(guesser, name, signals[0])}"
     )
     if rivals:
         otherwise = "--allow uncertain" if pin.is_clock else f"--tie {name}=low"
@@ -422,15 +439,14 @@ def _settle_control(guesser: Guesser, pin: Pin, found: Assumptions) -> None:
         found.notes.append(message)
 
 
-def _missing(guesser: Guesser, pin: str) -> Unreadable:
+def _missing(guesser: Guesser, pin: str, hint: str | None) -> Unreadable:
     if rivals := guesser.ties.get(pin):
         cause = f"has more than one signal that could be {pin}: "
-        cause += names.listed(guesser.signals, rivals)
+        cause += list_signals(guesser.signals, rivals)
     else:
-        cause = f"has no signal for {pin}. Its signals are {names.listed(guesser.signals)}"
+        cause = f"has no signal for {pin}. Its signals are {list_signals(guesser.signals)}"
         rivals = [wire.signals[0] for wire in guesser.spare() if len(wire.edges)]
-    example = flag(guesser, pin, rivals[0]) if rivals else names.pin_flag(pin, "NAME")
-    hint = other_chip(guesser)
+    example = flag(guesser, pin, rivals[0]) if rivals else pin_flag(pin, "NAME")
     return Unreadable(
         f"{cause}. {f'{hint} Otherwise say' if hint else 'Say'} which it is: {example}"
     )

@@ -24,7 +24,7 @@ from tlcemu.decode.behaviour import (
     Framing,
     Select,
     blanking_evidence,
-    changes_for_us,
+    changes_in_own_transfers,
     data_points,
     find_selects,
     floats,
@@ -35,13 +35,18 @@ from tlcemu.decode.behaviour import (
     share,
 )
 from tlcemu.decode.hints import PinHints
-from tlcemu.decode.names import Likeness, NameFit, NameTable, Source, watchlist
+from tlcemu.decode.names import Likeness, NameFit, NameTable, watchlist
+from tlcemu.decode.signals import (
+    Source,
+)
 from tlcemu.parts import Part, Pin, Role, SerialPort
 from tlcemu.trace import Wave
 
 _MAX_FRAMINGS = 8
 _LONGEST_ECHO = 64
 """In chips."""
+
+BY_NAME = "by its name"
 
 
 class PortGuess(NamedTuple):
@@ -91,7 +96,7 @@ class PortRanker:
                 total = sum(behaviour.values()) + named + name_points
                 own = [select for select in selects if select.wire is not data]
                 guess = PortGuess(port, framing, data, own, behaviour, total)
-                guesses.append(guess._replace(points=total + self._together(guess)))
+                guesses.append(guess._replace(points=total + self._common_prefix_points(guess)))
         return sorted(guesses, key=lambda guess: -guess.points)
 
     def options(self, pin: str) -> list[Candidate]:
@@ -103,7 +108,7 @@ class PortRanker:
         return 0 if pin in self._fixed else self._table.fit(pin, wire).points
 
     def _is_named(self, pin: str, wire: Candidate) -> bool:
-        return pin in self._fixed or self._table.fit(pin, wire).telling
+        return pin in self._fixed or self._table.fit(pin, wire).is_strong_match
 
     def _may_share(self, wire: Candidate, *pins: str) -> bool:
         """Two pins may be wired together, but only their names or the user can say so."""
@@ -162,7 +167,11 @@ class PortRanker:
         # A chip's serial output also pulses at the end of a frame, but with the last clock.
         penalty = 6.0 * (framing.frames > 0 and bool(follows_clock(framing.latch, framing)))
         for rival in rivals:
-            if rival is framing or rival.points < CREDIBLE_LATCH or rival.punctuality < 0.7:
+            if (
+                rival is framing
+                or rival.points < CREDIBLE_LATCH
+                or rival.latch_delay_regularity < 0.7
+            ):
                 continue
             if self._table.fit(self._port.latch, rival.latch).is_another_pins and self._is_named(
                 self._port.latch, framing.latch
@@ -195,7 +204,7 @@ class PortRanker:
             wire
             for wire in others
             if wire not in self._fixed.values()
-            and not any(self._table.fit(pin, wire).telling for pin in controls)
+            and not any(self._table.fit(pin, wire).is_strong_match for pin in controls)
         ]
         return find_selects(framing, free, self._port.bits)
 
@@ -221,18 +230,18 @@ class PortRanker:
             found.append((None, -10, 0))
         for wire, own in points.items():
             fit = table.fit(port.data, wire)
-            named = -2 if wire in shared and not fit.telling else fit.points
+            named = -2 if wire in shared and not fit.is_strong_match else fit.points
             if fit.likeness is Likeness.LOOSE and names.is_output_name(fit.signal.name):
-                named = self._controllers_output(wire, follows)
-            if self._hints.sends_commands(wire, framing) and not fit.telling:
+                named = self._output_name_points(wire, follows)
+            if self._hints.is_control_signal(wire, framing) and not fit.is_strong_match:
                 own -= 6
-            if not fit.telling and not serves_all_devices(wire, framing, selects):
+            if not fit.is_strong_match and not serves_all_devices(wire, framing, selects):
                 own -= 3
             if self._is_i2c_data(wire, framing):
                 own -= 3.5
             sources = [other for other in points if other is not wire and points[other] > 0]
             # An enable that dims by time also falls in step with the clock, but once a frame.
-            once = len(wire.rises) <= len(framing.latch.rises) + 1 and not fit.telling
+            once = len(wire.rises) <= len(framing.latch.rises) + 1 and not fit.is_strong_match
             if once and sources and blanking_evidence(wire, framing).points >= 6:
                 own -= 3.5
             longest = _LONGEST_ECHO * port.bits
@@ -256,9 +265,9 @@ class PortRanker:
     def _may_be_data(self, wire: Candidate, points: float) -> bool:
         fit = self._table.fit(self._port.data, wire)
         stuck = not len(wire.edges) and fit.likeness and names.is_output_name(fit.signal.name)
-        return fit.telling or bool(stuck) or (points > 0 and not fit.is_another_pins)
+        return fit.is_strong_match or bool(stuck) or (points > 0 and not fit.is_another_pins)
 
-    def _controllers_output(
+    def _output_name_points(
         self, wire: Candidate, follows: Mapping[Candidate, bool | None]
     ) -> float:
         """The points for a name like SDO. It is the data if the names are the controller's."""
@@ -266,7 +275,7 @@ class PortRanker:
         inputs = [
             (other_fit.points, follows[other])
             for other in follows
-            if (other_fit := self._table.fit(self._port.data, other)).telling
+            if (other_fit := self._table.fit(self._port.data, other)).is_strong_match
             and fit.signal.scope in self._table.scopes(self._port.data, other)
             and names.is_input_name(other_fit.signal.name)
         ]
@@ -275,17 +284,16 @@ class PortRanker:
             return points + CLEAR_LEAD
         return points - 1 if input_follows or not follows[wire] else -3
 
-    def _together(self, guess: PortGuess) -> float:
+    def _common_prefix_points(self, guess: PortGuess) -> float:
         """Points for three names in one scope of a design, or with one prefix such as `led_`."""
         fits = [self._table.fit(pin, wire) for pin, wire in guess.wires.items() if wire]
-        prefixes = {fit.signal.name.rpartition("_")[0] if fit.telling else "" for fit in fits}
+        prefixes = {
+            fit.signal.name.rpartition("_")[0] if fit.is_strong_match else "" for fit in fits
+        }
         if len(prefixes) == 1 and "" not in prefixes:
             return CLEAR_LEAD + 2
         scopes = [self._table.scopes(p, w) if w else set() for p, w in guess.wires.items()]
         return 1.0 * any(scope and scope.parent for scope in set.intersection(*scopes))
-
-
-BY_NAME = "by its name"
 
 
 class Choice(NamedTuple):
@@ -377,13 +385,20 @@ class Guesser:
         return [
             wire
             for wire in self.wires
-            if wire in spare or any(fit.telling and fit.signal not in taken for fit in fits[wire])
+            if wire in spare
+            or any(fit.is_strong_match and fit.signal not in taken for fit in fits[wire])
         ]
 
     def take(self, pin: str, wire: Candidate, reason: str, contested: bool = False) -> None:
         fit = self.table.fit(pin, wire)
         exact = [w for w in self.wires if self.table.fit(pin, w).likeness is Likeness.EXACT]
-        why = None if exact == [wire] and not contested else BY_NAME if fit.telling else reason
+        why = (
+            None
+            if exact == [wire] and not contested
+            else BY_NAME
+            if fit.is_strong_match
+            else reason
+        )
         self.chosen[pin] = Choice(fit.signal, wire, why)
 
     def _choose_port(self, port: SerialPort, end: int) -> None:
@@ -424,7 +439,9 @@ class Guesser:
         """With frames of another length and names of its own, it is another device's port."""
         port, framing = guess.port, guess.framing
         pins = {port.clock: framing.clock, port.latch: framing.latch}
-        named = [pin in self.given or self.table.fit(pin, w).telling for pin, w in pins.items()]
+        named = [
+            pin in self.given or self.table.fit(pin, w).is_strong_match for pin, w in pins.items()
+        ]
         numbered = all(self.table.fit(pin, wire).points >= 0 for pin, wire in pins.items())
         whole = framing.usual and not framing.usual % port.bits
         likely = 2 * framing.usual >= port.bits and not framing.rests_high and framing.points >= 2
@@ -432,7 +449,7 @@ class Guesser:
 
     def choose_by_name(self, pin: str) -> None:
         fits = {wire: self.table.fit(pin, wire) for wire in self.available(pin) if wire.complete}
-        ranks = {w: (f.points, len(w.edges) > 0) for w, f in fits.items() if f.telling}
+        ranks = {w: (f.points, len(w.edges) > 0) for w, f in fits.items() if f.is_strong_match}
         best = [wire for wire, rank in ranks.items() if rank == max(ranks.values())]
         if len(best) > 1:
             self.ties[pin] = [fits[wire].signal for wire in best]
@@ -455,7 +472,7 @@ def choose_control(guesser: Guesser, pin: Pin) -> None:
     scored = {w: e for w in wires if (e := _control_evidence(guesser, pin, w, main.framing, wires))}
     for wire in theirs & scored.keys():
         # It has another job, so it is at most a rival.
-        if not guesser.table.fit(pin.name, wire).telling:
+        if not guesser.table.fit(pin.name, wire).is_strong_match:
             scored[wire] = Evidence(POSSIBLE if scored[wire].points > LIKELY else 0)
     order = sorted(scored, key=lambda wire: -scored[wire].points)
     best = next((wire for wire in order if wire.complete), None)
@@ -465,7 +482,9 @@ def choose_control(guesser: Guesser, pin: Pin) -> None:
     elif pin.role is Role.BLANKING and (twin := _latch_twin(guesser, main)):
         guesser.chosen[pin.name] = Choice(twin, main.framing.latch, "it is wired to the latch")
         return
-    elif best and points >= POSSIBLE and wires == [best] and _may_be_last(guesser, pin, best):
+    elif (
+        best and points >= POSSIBLE and wires == [best] and _is_last_unassigned(guesser, pin, best)
+    ):
         guesser.take(pin.name, best, "it is the only other signal")
         guesser.rivals[pin.name] = []
         return
@@ -487,7 +506,7 @@ def _latch_twin(guesser: Guesser, main: PortGuess) -> Signal | None:
     return next(numbered, None) if len(main.framing.latch.edges) else None
 
 
-def _may_be_last(guesser: Guesser, pin: Pin, wire: Candidate) -> bool:
+def _is_last_unassigned(guesser: Guesser, pin: Pin, wire: Candidate) -> bool:
     """Whether the one signal that is left over is the one pin that is."""
     assert guesser.main
     between_frames = not guesser.main.framing.within_frames(wire.edges).any()
@@ -503,15 +522,15 @@ def _control_evidence(
     near = {signal.scope for choice in guesser.chosen.values() for signal in choice.wire.signals}
     # A pin that may well be absent is not looked for in other scopes, which may have a sram_oe.
     far = fit.likeness is not Likeness.EXACT and not near & guesser.table.scopes(pin.name, wire)
-    if (fit.telling and far) or fit.is_another_pins:
+    if (fit.is_strong_match and far) or fit.is_another_pins:
         return None
     chosen = {name: choice.wire for name, choice in guesser.chosen.items()}
     points, reason = guesser.hints.evidence(pin, wire, framing, chosen, others)
-    if fit.telling:
+    if fit.is_strong_match:
         same_chip = any(fit.signal.scope is c.signal.scope for c in guesser.chosen.values())
         return Evidence(fit.points + points + CLEAR_LEAD * same_chip, reason)
     if follows_clock(wire, framing):
-        points = points / 2 if guesser.hints.sends_commands(wire, framing) else 0
+        points = points / 2 if guesser.hints.is_control_signal(wire, framing) else 0
     if floats(wire) and len(wire.signals) == 1 and pin.pull:
         points = POSSIBLE
     if pin.role is Role.BLANKING and any(names.may_be_enable(s.name) for s in wire.signals):
@@ -528,12 +547,14 @@ def _other_devices(guesser: Guesser, main: PortGuess) -> set[Candidate]:
     period = main.framing.clock.period
     for wire in guesser.wires if main.selects else ():
         answers = share(main.framing.clock.around(wire.edges[:MAX_EDGES])[1] <= 2 * period) > 0.5
-        if answers and not changes_for_us(wire, main.selects):
+        if answers and not changes_in_own_transfers(wire, main.selects):
             found.add(wire)
     for rival in guesser.rankings[main.port]:
         framing, data = rival.framing, rival.behaviour[main.port.data]
         apart = set(rival.wires.values()).isdisjoint(main.wires.values())
-        framed = framing.quality > 0.7 and framing.punctuality > 0.9 and framing.frames > 2
+        framed = (
+            framing.quality > 0.7 and framing.latch_delay_regularity > 0.9 and framing.frames > 2
+        )
         if apart and framed and not framing.clock.runs_freely and data > CREDIBLE_DATA:
             found |= {wire for wire in rival.wires.values() if wire}
     return found
@@ -553,7 +574,7 @@ def choose_output(guesser: Guesser, pin: Pin) -> None:
     fits = _named(guesser, guess)
     for wire, fit in fits.items():
         exact = fit.likeness is Likeness.EXACT
-        if exact or _acts_like_output(wire, guess, fit.telling):
+        if exact or _acts_like_output(wire, guess, fit.is_strong_match):
             end_of_chain = not table.is_link(wire, port.data, port.output)
             same_chip = data is not None and fit.signal.scope is data.signal.scope
             clock = guess.framing.clock
@@ -565,7 +586,7 @@ def choose_output(guesser: Guesser, pin: Pin) -> None:
         guesser.chosen[pin.name] = Choice(fits[best[0]].signal, best[0], None if sure else BY_NAME)
     elif best:
         guesser.ties[pin.name] = [fits[wire].signal for wire in best]
-    elif left_out := [wire for wire in fits if changes_for_us(wire, guess.selects)]:
+    elif left_out := [wire for wire in fits if changes_in_own_transfers(wire, guess.selects)]:
         guesser.rivals[pin.name] = [fits[wire].signal for wire in left_out]
 
 
@@ -599,4 +620,4 @@ def _acts_like_output(wire: Candidate, guess: PortGuess, well_named: bool) -> bo
     if not len(wire.edges):
         return well_named
     follows = follows_clock(wire, guess.framing, guess.selects)
-    return changes_for_us(wire, guess.selects) and (follows is not False or well_named)
+    return changes_in_own_transfers(wire, guess.selects) and (follows is not False or well_named)

@@ -42,10 +42,10 @@ class PinHints:
         """Whether `wire` acts like a control pin, given the pins `chosen` so far."""
         return blanking_evidence(wire, framing) if pin.role is Role.BLANKING else Evidence(0)
 
-    def sends_commands(self, wire: Candidate, framing: Framing) -> bool:
+    def is_control_signal(self, wire: Candidate, framing: Framing) -> bool:
         """Whether a signal that keeps step with the clock is a control pin, and so not data."""
         return False
 
-    def recognise(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
+    def family_evidence(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
         """What in the traffic is plainly meant for this family, when another's was expected."""
         return None

@@ -9,21 +9,32 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from tlcemu.arguments import Picoseconds, type_checked
+from tlcemu.arguments import Picoseconds, type_checked, whole_picoseconds
 from tlcemu.capture import limits
 from tlcemu.capture.formats.detect import name_of, opened
 from tlcemu.capture.gather import cropped, gather, inverted, without_glitches
 from tlcemu.capture.reader import CaptureReader, Unreadable
-from tlcemu.chips import get_part
+from tlcemu.chips import PARTS, get_part
 from tlcemu.decode import names
 from tlcemu.decode.behaviour import other_device_wave
 from tlcemu.decode.doubts import Doubt, assumptions
 from tlcemu.decode.guessing import Guesser, choose_control, choose_output
+from tlcemu.decode.signals import (
+    NoSingleSignal,
+    distinct,
+    find_source,
+    labels,
+    wire_names,
+)
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.files import StrPath
 from tlcemu.parts import Part
 from tlcemu.trace import Trace, Wave, X
 from tlcemu.units import format_rate, format_time
+
+T = TypeVar("T")
+
+_LEVELS = {"low": 0, "0": 0, "false": 0, "high": 1, "1": 1, "true": 1}
 
 
 @dataclass(frozen=True)
@@ -70,7 +81,7 @@ def load(
     pins: Mapping[str, str] | None = None,
     ties: Mapping[str, str | int] | None = None,
     sample_rate: float | None = None,
-    glitch: Picoseconds | None = None,
+    glitch: float | None = None,
     start: Picoseconds | None = None,
     end: Picoseconds | None = None,
     threshold: float | None = None,
@@ -90,6 +101,9 @@ def load(
         raise TlcemuError(f"{sample_rate} is not a valid sample rate. Give it in hertz, above zero")
     if glitch is not None and glitch < 0:
         raise TlcemuError("--glitch cannot be negative. Give the longest pulse to drop")
+    # Glitches are often under a nanosecond, so a small float is not taken for seconds here.
+    glitch = glitch or 0
+    glitch = int(glitch) if 1 <= glitch < math.inf else whole_picoseconds(glitch, "glitch")
     if start is not None and end is not None and start >= end:
         raise TlcemuError("--from must come before --to. Both are times of the capture")
     try:
@@ -98,7 +112,7 @@ def load(
             if isinstance(path, CaptureReader)
             else opened(Path(path), sample_rate, threshold)
         ) as reader:
-            extra = wiring(names.wire_names(reader.signals)) if wiring else None
+            extra = wiring(wire_names(reader.signals)) if wiring else None
             skipped = set(extra.own_pins if extra else ())
             if extra:
                 _check_wiring(reader, extra, {*given, *tied})
@@ -106,11 +120,11 @@ def load(
             given = {pin: name for pin, name in given.items() if pin not in {*tied, *skipped}}
             others = list(extra.signals) if extra else []
             guesser, other_waves = _read(
-                reader, part, given, {*tied, *skipped}, others, glitch or 0, start, end
+                reader, part, given, {*tied, *skipped}, others, glitch, start, end
             )
         first, last = _window(reader, start, end)
         try:
-            found = assumptions(guesser)
+            found = assumptions(guesser, PARTS.values())
         except Unreadable as error:
             # What is wrong with the file may be why a pin is missing.
             raise Unreadable(". It ".join([*reader.warnings, str(error)])) from None
@@ -136,7 +150,7 @@ def load(
             f"The file states a rate of {format_rate(stated)}. Its times are kept, and "
             f"{format_rate(sample_rate)} only says how exact they are."
         )
-    labels = names.labels(reader.signals, [choice.signal for choice in chosen.values()])
+    shown = labels(reader.signals, [choice.signal for choice in chosen.values()])
     counted = frozenset(pin for pin in chosen if chosen[pin].signal.name in reader.counted)
     cut_short = reader.cut_short and last == reader.end
     trace = Trace(
@@ -153,7 +167,7 @@ def load(
     )
     return Loaded(
         trace,
-        dict(zip(chosen, labels, strict=True)) | given,
+        dict(zip(chosen, shown, strict=True)) | given,
         {pin: choice.why for pin, choice in chosen.items() if choice.why},
         (*reader.notes, *notes),
         tuple(printable(f"{name_of(path)} {warning}") for warning in reader.warnings),
@@ -165,8 +179,8 @@ def _check_wiring(reader: CaptureReader, extra: ExtraWiring, overridden: set[str
     shared = [name for pin, name in extra.pins.items() if pin not in overridden]
     for name in (*shared, *extra.signals):
         try:
-            names.find_source(reader.signals, name, name)
-        except names.NoSingleSignal as error:
+            find_source(reader.signals, name, name)
+        except NoSingleSignal as error:
             cure = f"Name one wire in the display's {extra.key_of(name)}"
             raise Unreadable(f"{error.cause}. {cure}") from None
 
@@ -183,12 +197,12 @@ def _read(
 ) -> tuple[Guesser, dict[str, Wave]]:
     if not reader.signals:
         raise Unreadable("has no logic signals. Record the chip's pins")
-    found = {pin: names.find_source(reader.signals, pin, name) for pin, name in given.items()}
-    extra = {name: names.find_source(reader.signals, name, name) for name in others}
+    found = {pin: find_source(reader.signals, pin, name) for pin, name in given.items()}
+    extra = {name: find_source(reader.signals, name, name) for name in others}
     hidden = {source.signal.wire for source in extra.values()}
     guesser = Guesser(part, [s for s in reader.signals if s.wire not in hidden], found, tied)
     required, spare, needs_whole_capture = guesser.watchlist
-    wanted = names.distinct([*required, *(source.signal for source in extra.values())])
+    wanted = distinct([*required, *(source.signal for source in extra.values())])
     if needs_whole_capture:
         start = end = None  # The same file gives the same guess, whichever part is asked for.
     waves = gather(
@@ -242,11 +256,6 @@ def _window(reader: CaptureReader, start: int | None, end: int | None) -> tuple[
         reader.start if start is None else max(int(start), reader.start),
         reader.end if end is None else min(int(end), reader.end),
     )
-
-
-T = TypeVar("T")
-
-_LEVELS = {"low": 0, "0": 0, "false": 0, "high": 1, "1": 1, "true": 1}
 
 
 def pins_and_ties(

@@ -1,29 +1,16 @@
-"""Signal names: which signal a --pin means, and which pin a name suggests."""
+"""Which pin a signal's name suggests, and so which signals to read."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
 from tlcemu.capture import limits
-from tlcemu.capture.reader import Scope, Signal, Unreadable, excerpt
+from tlcemu.capture.reader import Scope, Signal
 from tlcemu.decode.behaviour import Candidate
-from tlcemu.errors import printable
+from tlcemu.decode.signals import distinct
 from tlcemu.parts import Part, Role
-
-
-class Likeness(IntEnum):
-    """How well a name fits a pin."""
-
-    LOOSE = 1
-    """A name that the pin's wire sometimes has: CS for a latch."""
-    AFFIXED = 2
-    """A usual name with more around it: led_clk."""
-    USUAL = 3
-    EXACT = 4
-    """The datasheet's name, or the name of the core's port."""
-
 
 _LATCH = ("le lat latch xlat rck rclk stcp stb strobe load lch", "cs ss nss ssel csn ncs csb ce ld")
 _LOOSE_DATA = "sda dout do sdo sout so red green blue r1 g1 b1 r2 g2 b2"
@@ -49,9 +36,23 @@ _LABEL = r"(?:d|a|ch|chan|channel|la|dio|io|gp|gpio|p[a-k]?|pin|probe|input|logi
 _FILLER = re.compile(rf"[ioqrwnbl]|in|out|pad|reg|wire|bar|ed\d|{_LABEL}?\d*")
 _ANONYMOUS = re.compile(rf"(?:digital)?[\W_]*(?:{_LABEL}|[a-z])?[\W_]*\d+\]?|.*\[\d+\]", re.I)
 _INVERTED_BLANK = re.compile(r"(?:[/#~!]|\bn_?|_n_)blank|blank(?:#|_?[nb]\b)", re.I)
-_BIT = re.compile(r"(.*?) ?[\[(](-?\d{1,9})[\])]")
-_CHANNEL = r"(?:d|ch|channel|dio|digital)?[ _]?"
-_LISTED = 20
+
+_EXACT = 14.0
+_UNRELATED, _ANOTHER_PIN = -2.5, -7.0
+
+_MAX_NAME_MATCHES = 24
+
+
+class Likeness(IntEnum):
+    """How well a name fits a pin."""
+
+    LOOSE = 1
+    """A name that the pin's wire sometimes has: CS for a latch."""
+    AFFIXED = 2
+    """A usual name with more around it: led_clk."""
+    USUAL = 3
+    EXACT = 4
+    """The datasheet's name, or the name of the core's port."""
 
 
 def suggested_pins(name: str, part: Part) -> dict[str, Likeness]:
@@ -142,144 +143,9 @@ def _words(name: str) -> list[str]:
     return [word.lower().rstrip("0123456789") for word in _WORD.findall(name)]
 
 
-def distinct(signals: Iterable[Signal]) -> list[Signal]:
-    """Each wire once, under the first of its names."""
-    firsts: dict[tuple[int, int], Signal] = {}
-    for signal in signals:
-        firsts.setdefault(signal.wire, signal)
-    return list(firsts.values())
-
-
-class Source(NamedTuple):
-    """A signal that the user named, and whether an inverter stands between it and the chip."""
-
-    signal: Signal
-    inverted: bool
-
-
-def find_source(signals: Sequence[Signal], pin: str, wanted: str) -> Source:
-    """Like `find`, but `~en` means `en` inverted, unless a signal has that very name."""
-    stem = bit[1] if (bit := _BIT.fullmatch(wanted)) else wanted
-    inverted = wanted.startswith("~") and not any(_lookup(signals, n) for n in (wanted, stem))
-    return Source(find(signals, pin, wanted[1:] if inverted else wanted), inverted)
-
-
-class NoSingleSignal(Unreadable):
-    """A name that fits no wire, or several."""
-
-    def __init__(self, cause: str, cure: str) -> None:
-        super().__init__(f"{cause}. {cure}")
-        self.cause = cause
-
-
-def wire_names(signals: Sequence[Signal]) -> list[str]:
-    """A name that `find` takes for each wire, and for each bit of the narrow vectors."""
-    wires = [signal for signal in signals if len(signal.indices or "1") == 1]
-    wires += [
-        s.pick(n) for s in signals if s.indices and 1 < len(s.indices) <= 8 for n in s.indices
-    ]
-    one_scope = len({signal.scope for signal in signals}) == 1
-    return [wire.name if one_scope else wire.path for wire in wires]
-
-
-def find(signals: Sequence[Signal], pin: str, wanted: str) -> Signal:
-    """The wire that `--pin PIN=WANTED` means."""
-    found = _lookup(signals, wanted)
-    if not found and (bit := _BIT.fullmatch(wanted)):
-        vectors = [signal for signal in _lookup(signals, bit[1]) if signal.indices]
-        index = int(bit[2])
-        found = [vector.pick(index) for vector in vectors if index in (vector.indices or ())]
-    wires = distinct(found)
-    if not wires:
-        raise NoSingleSignal(
-            f"has no signal {excerpt(wanted)}. Its signals are {listed(signals)}",
-            f"Give one of them to --pin {pin}",
-        )
-    if len(wires) > 1:
-        first = labels(signals, wires[:1])[0]
-        raise NoSingleSignal(
-            f"has more than one signal {excerpt(wanted)}: {listed(signals, wires)}",
-            f"Say which it is: {pin_flag(pin, first)}",
-        )
-    signal = wires[0]
-    if signal.indices and len(signal.indices) > 1:
-        raise NoSingleSignal(
-            f"has {len(signal.indices)} bits in {excerpt(wanted)}",
-            f"Pick one: {pin_flag(pin, f'{wanted}[{signal.indices[0]}]')}",
-        )
-    return signal
-
-
-def _lookup(signals: Sequence[Signal], wanted: str) -> list[Signal]:
-    """Tries the whole path, then its end, then any letter case, then a channel's number."""
-    folded = wanted.lower()
-    near = [signal for signal in signals if folded.endswith(signal.name.lower())]
-    for found in (
-        [signal for signal in near if signal.path == wanted],
-        [signal for signal in near if f".{signal.path}".endswith(f".{wanted}")],
-        [signal for signal in near if f".{signal.path}".lower().endswith(f".{folded}")],
-    ):
-        if found:
-            return found
-    if numbered := re.fullmatch(r"(.*)@(\d{1,9})", wanted):
-        same_name = _lookup(signals, numbered[1]) if "@" not in numbered[1] else []
-        return [signal for signal in same_name if signal.channel == int(numbered[2])]
-    if numbered := re.fullmatch(rf"{_CHANNEL}(\d{{1,9}})", folded):
-        number = int(numbered[1])
-        if len(signals) == 1 and number in (signals[0].indices or ()):
-            return [signals[0].pick(number)]
-        form = re.compile(f"{_CHANNEL}{number}", re.I)
-        return [signal for signal in signals if form.fullmatch(signal.name)]
-    return []
-
-
-def labels(signals: Sequence[Signal], chosen: Sequence[Signal]) -> list[str]:
-    """For each of `chosen`, the shortest name that distinguishes it from the rest of `signals`."""
-    stems = {name for signal in chosen for name in (signal.name, signal.name.rpartition("[")[0])}
-    near = [signal for signal in signals if signal.name in stems]
-
-    def label(signal: Signal) -> str:
-        names = (signal.name, signal.name.rpartition("[")[0])
-        others = [
-            other
-            for other in near
-            if other.channel != signal.channel
-            and (other.name == names[0] or (other.indices and other.name == names[1]))
-        ]
-        if not others:
-            return signal.name
-        same_scope = any(other.scope is signal.scope for other in others)
-        return f"{signal.path}@{signal.channel}" if same_scope else signal.path
-
-    return [label(signal) for signal in chosen]
-
-
-def listed(signals: Sequence[Signal], chosen: Sequence[Signal] | None = None) -> str:
-    """The names of `chosen`, by default all, for a message."""
-    chosen = signals if chosen is None else chosen
-    shown = sorted(chosen, key=lambda signal: signal.depth)[:_LISTED]
-
-    def entries() -> Iterator[str]:
-        for signal, label in zip(shown, labels(signals, shown), strict=True):
-            bits = f"[{signal.indices[-1]}:{signal.indices[0]}]" if signal.indices else ""
-            yield printable(label if len(label) <= 60 else f"...{label[-57:]}") + bits
-
-    more = len(chosen) - len(shown)
-    return ", ".join(entries()) + (f" and {more:,} more" if more else "")
-
-
-def pin_flag(pin: str, label: str) -> str:
-    """The flag that names a signal, quoted for a shell."""
-    argument = printable(f"{pin}={label}")
-    plain = re.fullmatch(r"[\w@%+=:,./#-]+", argument)
-    return f"--pin {argument}" if plain else "--pin '" + argument.replace("'", "'\\''") + "'"
-
-
-_EXACT = 14.0
 # MOSI and SCK may be any device's, but few devices other than ours have a LATCH or an OE.
 _ANY_DEVICE = {Likeness.LOOSE: 0.5, Likeness.AFFIXED: 1.5, Likeness.USUAL: 2.0}
 _OUR_DEVICE = {Likeness.LOOSE: 0.5, Likeness.AFFIXED: 9.0, Likeness.USUAL: 11.0}
-_UNRELATED, _ANOTHER_PIN = -2.5, -7.0
 
 
 class NameFit(NamedTuple):
@@ -289,7 +155,7 @@ class NameFit(NamedTuple):
     likeness: Likeness | None
 
     @property
-    def telling(self) -> bool:
+    def is_strong_match(self) -> bool:
         """Whether the name alone is a fair reason to take the signal."""
         return self.likeness is not None and self.likeness >= Likeness.AFFIXED
 
@@ -392,9 +258,6 @@ class NameTable:
             return NameFit(_ANOTHER_PIN, signal, None)
         common = role in (Role.DATA, Role.CLOCK, Role.SERIAL_OUT)
         return NameFit((_ANY_DEVICE if common else _OUR_DEVICE)[likeness], signal, likeness)
-
-
-_MAX_NAME_MATCHES = 24
 
 
 class Watchlist(NamedTuple):

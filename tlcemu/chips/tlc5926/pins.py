@@ -20,16 +20,16 @@ class TLC5926Hints(PinHints):
         chosen: Mapping[str, Candidate],
         spare: Sequence[Candidate],
     ) -> Evidence:
-        if self.sends_commands(wire, framing):
+        if self.is_control_signal(wire, framing):
             return Evidence(8, "it starts mode switches")
         return super().evidence(pin, wire, framing, chosen, spare)
 
-    def sends_commands(self, wire: Candidate, framing: Framing) -> bool:
+    def is_control_signal(self, wire: Candidate, framing: Framing) -> bool:
         if not 0 < len(wire.edges) < len(framing.clock.edges) / 2:
             return False
         return _selects_special_mode(wire, framing) or _adds_switch_clocks(wire, framing)
 
-    def recognise(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
+    def family_evidence(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
         if any(_selects_special_mode(wire, framing) for wire in others):
             return "it has switches to Special mode"
         return None

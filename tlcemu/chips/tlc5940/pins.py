@@ -14,8 +14,8 @@ from tlcemu.decode.behaviour import (
     Scores,
     median,
     period_clocks,
+    regularity,
     share,
-    steadiness,
 )
 from tlcemu.decode.hints import PinHints
 from tlcemu.parts import Pin, SerialPort
@@ -65,7 +65,7 @@ class TLC5940Hints(PinHints):
         evidence = super().evidence(pin, wire, framing, chosen, spare)
         return evidence if len(wire.edges) else Evidence(POSSIBLE)
 
-    def recognise(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
+    def family_evidence(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
         if not framing.usual or framing.usual % _GRAYSCALE > 1:
             return None
         for clock in others:
@@ -89,7 +89,7 @@ def _pwm_clock(wire: Candidate, others: Sequence[Candidate]) -> Evidence:
         return Evidence(POSSIBLE)  # It may be a PWM clock that never comes.
     if (
         len(wire.rises) < 4 * _SHORTEST_PERIOD
-        or steadiness(np.diff(wire.rises[:MAX_EDGES]), 0) < 0.8
+        or regularity(np.diff(wire.rises[:MAX_EDGES]), 0) < 0.8
     ):
         return Evidence(0)
     if any(_is_period(period_clocks(other, wire)) for other in others):

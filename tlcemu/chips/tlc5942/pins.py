@@ -37,17 +37,17 @@ class TLC5942Hints(PinHints):
         chosen: Mapping[str, Candidate],
         spare: Sequence[Candidate],
     ) -> Evidence:
-        if self.sends_commands(wire, framing):
+        if self.is_control_signal(wire, framing):
             return Evidence(9, "it ends each PWM period")
         # The PWM cannot run with BLANK tied low, so any signal that is no clock may be BLANK.
         evidence = super().evidence(pin, wire, framing, chosen, spare)
         return Evidence(POSSIBLE) if evidence.reason and evidence.points < POSSIBLE else evidence
 
-    def sends_commands(self, wire: Candidate, framing: Framing) -> bool:
+    def is_control_signal(self, wire: Candidate, framing: Framing) -> bool:
         return abs(period_clocks(wire, framing.clock) - PWM_EDGES) <= 1
 
-    def recognise(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
-        periods = any(self.sends_commands(wire, framing) for wire in others)
+    def family_evidence(self, framing: Framing, others: Sequence[Candidate]) -> str | None:
+        periods = any(self.is_control_signal(wire, framing) for wire in others)
         # A long chain of on/off chips may have frames of 4,096 clocks too.
         rest = framing.usual % PWM_EDGES
         if periods and rest and not rest % _GRAYSCALE.bits:
