@@ -45,6 +45,8 @@ def arguments(function: Callable[..., Any]) -> str:
         signature = inspect.signature(function)
     except ValueError:
         return ""
+    if any(name.startswith("_") for name in signature.parameters):
+        return ""  # Only tlcemu itself calls it.
     bare = [
         each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else 0)
         for each in signature.parameters.values()
