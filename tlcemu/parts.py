@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from importlib import import_module
+from importlib.util import find_spec
 from numbers import Integral
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
@@ -25,18 +26,24 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+MAX_CHAIN = 4096
+
 
 class Hook(Generic[T]):
-    """The object `name` in the family's file `module`.py.
+    """The object `name` in the family's file `module`.py, or without that file in `default`.
 
     It is imported on first use, so that listing the chips loads neither numpy nor Amaranth.
+    `{}` in the name stands for the family, as in `TLC5926Driver`.
     """
 
-    def __init__(self, module: str, name: str) -> None:
-        self._module, self._name = module, name
+    def __init__(self, module: str, name: str, default: str = "") -> None:
+        self._module, self._name, self._default = module, name, default
 
-    def __get__(self, family: "FamilyCode", owner: type) -> T:
-        found: T = getattr(import_module(f"{family.package}.{self._module}"), self._name)
+    def __get__(self, code: "FamilyCode", owner: type) -> T:
+        module = f"{code.package}.{self._module}"
+        if self._default and not find_spec(module):
+            module = self._default
+        found: T = getattr(import_module(module), self._name.format(code.family.upper()))
         return found
 
 
@@ -47,11 +54,15 @@ class FamilyCode:
     package: str
 
     pin_hints = Hook["type[PinHints]"]("pins", "HINTS")
-    current = Hook["CurrentRules"]("current", "CURRENT")
-    driver = Hook["type[Driver]"]("driver", "DRIVER")
-    model = Hook["type[ChainModel]"]("batch", "MODEL")
-    stimulus = Hook["type[Stimulus[Any]]"]("driver", "STIMULUS")
+    current = Hook["CurrentRules"]("current", "CURRENT", default="tlcemu.current.setting")
+    driver = Hook["type[Driver]"]("driver", "{}Driver")
+    model = Hook["type[ChainModel]"]("batch", "{}Batched")
+    stimulus = Hook["type[Stimulus[Any]]"]("driver", "{}Stimulus")
     traffic = Hook["type[Traffic]"]("rules", "TRAFFIC")
+
+    @property
+    def family(self) -> str:
+        return self.package.rpartition(".")[2]
 
 
 class Role(Enum):
@@ -272,6 +283,8 @@ class Electrical(NamedTuple):
     supply_ma: tuple[tuple[float, float], ...]
     """(resistor in ohms, highest supply current with all channels on), by rising current."""
     trim: str | None = None
+    trim_flags: tuple[str, ...] = ()
+    """Other spellings of the trim's command-line flag."""
     scale: Callable[[int], float] = lambda value: 1.0
     supply_v: tuple[float, float] = (3.0, 5.5)
     max_output_v: float = 17.0
@@ -308,9 +321,6 @@ class BoardSupport(NamedTuple):
     """Pins of the chip with the Arduino pin to draw for each, where it is not the usual one."""
     counted_clock: str | None = None
     """A clock that may run freely, so that the recorder stores its edges as counts."""
-
-
-MAX_CHAIN = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -352,7 +362,7 @@ class Part:
     @property
     def family(self) -> str:
         """Parts of one family differ only in their facts, and share their code."""
-        return self.code.package.rpartition(".")[2]
+        return self.code.family
 
     @property
     def title(self) -> str:
@@ -383,6 +393,18 @@ class Part:
     @property
     def blanking(self) -> Pin:
         return next(pin for pin in self.pins if pin.role is Role.BLANKING)
+
+    # Programs reach these two through `Model.part`. tlcemu itself asks the family instead.
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether it has a Normal and a Special mode (A4)."""
+        return any(bus.labels for bus in self.state)
+
+    @property
+    def pwm_port(self) -> SerialPort | None:
+        """The serial port whose clock also runs the PWM counter, if there is one (C3)."""
+        return next((p for p in self.serial_ports if p.clock == self.board.counted_clock), None)
 
     @property
     def max_clock_hz(self) -> float:

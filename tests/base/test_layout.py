@@ -75,6 +75,8 @@ def python_offences(text, about_chips=True):
                     yield node.lineno, value
             elif about_chips and type(value) is int and value in WIDTH:
                 yield node.lineno, value
+        if isinstance(node, ast.FunctionDef) and node.name in ("has_modes", "pwm_port"):
+            continue  # Released members of Part, which generic code must not use.
         for field in ("id", "attr", "module", "name"):
             name = getattr(node, field, None)
             if isinstance(name, str) and (CHIP.search(name) or FEATURE.fullmatch(name)):

@@ -51,7 +51,7 @@ def _trim_option(key: str) -> Any:
     )
     return click.option(
         _flag(key),
-        *{flag for part in parts for flag in part.code.current.short_flags},
+        *{flag for part in parts for flag in part.electrical.trim_flags},
         key,
         metavar="N",
         callback=converting(_whole_number),

@@ -84,12 +84,8 @@ def trim_values(part: Part) -> range:
     return range(1 << part.register(part.electrical.trim or "").width)
 
 
-@dataclass(frozen=True)
 class CurrentRules:
     """The defaults suit a chip with no trim, or with one that scales the current down to zero."""
-
-    short_flags: tuple[str, ...] = ()
-    """Other spellings of the trim's command-line flag."""
 
     def trim_fields(self, trim: int) -> dict[str, int]:
         """The named bit fields of a trim, for JSON."""
@@ -112,6 +108,10 @@ class CurrentRules:
     def supply_warnings(self, part: Part, ohms: float, supply_v: float) -> Iterator[str]:
         """Warnings about the current at a supply voltage that is in range."""
         return iter(())
+
+
+CURRENT = CurrentRules()
+"""For the families that have no current.py."""
 
 
 def out_of_range(

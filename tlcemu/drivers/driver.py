@@ -1,4 +1,4 @@
-"""What the drivers of all families share: time, pins, shifting and frames."""
+"""What the drivers of all families share: time, pins, shifting, frames and status reads."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,6 +16,13 @@ from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part, Register, SerialPort, change, check_chain, rise
 from tlcemu.trace import Fault, Levels, Times, Trace
 from tlcemu.units import NS, counted
+
+DEFAULT_CLOCK_HZ = 10e6
+"""Slow enough for a chain of any of the chips at its slowest delays, and in whole nanoseconds."""
+MAX_CLOCKS = 100_000_000
+
+Frame = NDArray[np.int64]
+"""A row of fields for each chip, chip 0 first."""
 
 
 class Status(NamedTuple):
@@ -64,14 +71,6 @@ def set_bits(mask: int) -> tuple[int, ...]:
 
 def _number(bits: Sequence[int]) -> int:
     return sum(int(bit) << n for n, bit in enumerate(reversed(bits)))
-
-
-DEFAULT_CLOCK_HZ = 10e6
-"""Slow enough for a chain of any of the chips at its slowest delays, and in whole nanoseconds."""
-MAX_CLOCKS = 100_000_000
-
-Frame = NDArray[np.int64]
-"""A row of fields for each chip, chip 0 first."""
 
 
 class Driver(ABC):

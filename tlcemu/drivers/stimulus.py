@@ -1,4 +1,4 @@
-"""The steps that the built-in scenario and random traffic are made of."""
+"""Ready-made traffic: a short scenario, seeded random traffic, and the steps they are made of."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -22,6 +22,13 @@ Weights = dict[Callable[[], object], int]
 
 DISPLAY_TIME = 5 * US
 """How long a scenario leaves each pattern on the LEDs."""
+
+MAX_CHANGES = 200_000_000
+
+# Heat hides every other fault while it lasts, so it is rarer, and it ends by itself.
+_FAULT_WEIGHTS = {"led_open": 6, "led_short": 3, "hot": 1, "hot_channel": 2}
+_TEMPORARY_FAULTS = ("hot", "hot_channel")
+_CONTROL_CHANGES_PER_FAULT = 5
 
 
 class Stimulus(ABC, Generic[D]):
@@ -129,6 +136,8 @@ class Stimulus(ABC, Generic[D]):
 class PwmStimulus(Stimulus[D]):
     """For a chip that takes a number for each channel, and lights it for so many clocks."""
 
+    _whole_periods = 0
+
     @abstractmethod
     def show(self, next_frame: list[list[int]] | None = None) -> None:
         """Runs one whole PWM period, and latches `next_frame` after it."""
@@ -158,14 +167,6 @@ class PwmStimulus(Stimulus[D]):
 
     def write(self) -> None:
         self.driver.write(self.random_frame())
-
-
-MAX_CHANGES = 200_000_000
-
-# Heat hides every other fault while it lasts, so it is rarer, and it ends by itself.
-_FAULT_WEIGHTS = {"led_open": 6, "led_short": 3, "hot": 1, "hot_channel": 2}
-_TEMPORARY_FAULTS = ("hot", "hot_channel")
-_CONTROL_CHANGES_PER_FAULT = 5
 
 
 @type_checked

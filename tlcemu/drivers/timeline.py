@@ -38,10 +38,6 @@ def is_whole(number: object) -> bool:
     return isinstance(number, Integral)
 
 
-def _is_number(number: object) -> bool:
-    return isinstance(number, Real)
-
-
 def in_order(changes: Changes) -> list[Change | Fault]:
     """The pin changes and faults one by one, as the chip takes them (G5)."""
     steps: list[Change | Fault] = []
@@ -57,7 +53,7 @@ class Timeline:
     """Every input's changes so far. `now` is where the last step ended."""
 
     def __init__(self, part: Part, clock_hz: float, ignored: tuple[str, ...]) -> None:
-        if not _is_number(clock_hz) or not 1 <= clock_hz <= part.max_clock_hz:
+        if not isinstance(clock_hz, Real) or not 1 <= clock_hz <= part.max_clock_hz:
             raise TlcemuError(
                 f"a {part.title} takes a clock of 1 Hz to {format_rate(part.max_clock_hz)}, "
                 f"not {clock_hz!r} Hz. Give clock_hz in that range"

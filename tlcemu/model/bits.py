@@ -70,6 +70,20 @@ class Bits(NamedTuple):
         kept = self & ~(ones(high - low + 1) << low)
         return Bits(kept.value | bits.value << low, kept.unknown | bits.unknown << low)
 
+    def regroup(self, count: int, width: int, old: Sequence[int], new: Sequence[int]) -> "Bits":
+        """Moves `count` fields of `width` bits from one `Layout` to another, with 0 between."""
+        source, target = Layout(*old), Layout(*new)
+        low = source.offset
+        moved = (bits.slice(low + width - 1, low) for bits in self.split(source.stride, count))
+        return Bits(*(word << target.offset for word in join(list(moved), target.stride)))
+
+
+class Layout(NamedTuple):
+    """Field n of a word starts at bit `n * stride + offset`."""
+
+    stride: int
+    offset: int = 0
+
 
 ZERO, ONE, UNKNOWN = Bits(0), Bits(1), Bits(0, 1)
 

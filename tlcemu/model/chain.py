@@ -8,29 +8,45 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tlcemu.model.bits import Bits, Bytes, ones, pack, unknown, word_fields, word_of
+from tlcemu.model.bits import ZERO, Bits, Bytes, Layout, ones, pack, unknown, word_fields, word_of
 from tlcemu.parts import Part, Register, check_chain
 from tlcemu.trace import Fault, Timestamps, time_of
 
 Value = int | None | list[int | None]
 """One chip's share of a register: a word, or a list by output. None if any bit is unknown."""
 
+ANY_NUMBER = sys.maxsize
 
-class Latch(NamedTuple):
-    """A register took `bits`, which cover the whole chain with chip 0 lowest."""
 
+class _LatchFields(NamedTuple):
     timestamp: int
     register: str
     bits: Bits
 
-    @property
-    def time(self) -> int:
-        return time_of(self.timestamp)
+
+class Latch(_LatchFields):
+    """A register took `bits`, which cover the whole chain with chip 0 lowest.
+
+    `key` is another name for `timestamp`, as an argument too.
+    """
+
+    __slots__ = ()
+
+    def __new__(
+        cls, timestamp: int = 0, register: str = "", bits: Bits = ZERO, *, key: int | None = None
+    ) -> Self:
+        return tuple.__new__(cls, (timestamp if key is None else key, register, bits))
+
+    def _replace(self, **changed: Any) -> Self:  # type: ignore[misc]
+        return type(self)(**self._asdict() | changed)
 
     @property
     def key(self) -> int:
-        """The name that `timestamp` had in the first release."""
         return self.timestamp
+
+    @property
+    def time(self) -> int:
+        return time_of(self.timestamp)
 
 
 class StatusLoad(NamedTuple):
@@ -39,6 +55,11 @@ class StatusLoad(NamedTuple):
     timestamp: int
     edges: int
     bits: Bits
+
+    @property
+    def key(self) -> int:
+        """Another name for `timestamp`."""
+        return self.timestamp
 
 
 def chip_values(words: Sequence[Bits], register: Register, chain: int) -> list[list[Value]]:
@@ -57,13 +78,6 @@ def chip_values(words: Sequence[Bits], register: Register, chain: int) -> list[l
     return values
 
 
-class FieldLayout(NamedTuple):
-    """Field n of a word starts at bit `n * stride + offset`."""
-
-    stride: int
-    offset: int = 0
-
-
 class Sliding(NamedTuple):
     """An output that shows `width` bits of each chip's shift register, where `gate` is 1.
 
@@ -75,7 +89,7 @@ class Sliding(NamedTuple):
     stream: Bits
     edges: int
     width: int
-    layout: FieldLayout
+    layout: Layout
     gate: int = -1
 
 
@@ -110,9 +124,6 @@ class Pwm(NamedTuple):
 OutputSegment = Sliding | Pwm
 
 
-ANY_NUMBER = sys.maxsize
-
-
 class ShiftRegister:
     """The shift registers of a whole chain as one word, with chip 0 lowest (G2)."""
 
@@ -140,12 +151,12 @@ class ShiftRegister:
 
     def sliding(self, width: int, gate: int = -1) -> Sliding:
         """The low `width` bits of each chip during the latest shift or load."""
-        return Sliding(self.stream, self.edges, width, FieldLayout(self.stride), gate)
+        return Sliding(self.stream, self.edges, width, Layout(self.stride), gate)
 
     def sliding_output(self, chips: int) -> Sliding:
         """The serial output of each group of so many chips, during the latest shift or load."""
         stride = self.stream_stride * chips
-        return Sliding(self.stream, self.edges, 1, FieldLayout(stride, stride - 1))
+        return Sliding(self.stream, self.edges, 1, Layout(stride, stride - 1))
 
 
 class ChainModel(ABC):
@@ -166,6 +177,8 @@ class ChainModel(ABC):
         self.shifts = {port.clock: ShiftRegister(port.bits, chain) for port in part.serial_ports}
         self.latches: list[Latch] = []
         self.status_loads: list[StatusLoad] = []
+        self.switches: list[Any] = []
+        """The mode switches of a family that has them."""
         self.now = 0
         """The timestamp of the change being applied. In a run of clocks, that of the first."""
         self.observer: Callable[[str | None, Timestamps | None], None] | None = None

@@ -24,6 +24,11 @@ class Samples(NamedTuple):
     value: Bytes
     unknown: Bytes
 
+    @property
+    def keys(self) -> Timestamps:
+        """Another name for `timestamps`."""
+        return self.timestamps
+
     @staticmethod
     def joined(runs: Sequence["Samples"]) -> "Samples":
         return Samples(*map(np.concatenate, zip(*runs, strict=True)))

@@ -14,6 +14,11 @@ _STEP_BITS = 1 << 20
 _CONTROLS_AT_ONCE = 1 << 16
 _CLOCKS_AT_ONCE = 1 << 14
 
+_FIRST_EDGES = 2
+"""These are always kept, since a chip's first blanking pulse can clear unknown flags."""
+_CLOCKS_A_STEP = 64
+"""Searching through so many clocks costs less than one step of the model."""
+
 
 def sampled_data(changes: Changes, port: SerialPort) -> Levels:
     """The bit that each rising edge of a port's clock takes."""
@@ -112,14 +117,12 @@ class Feed:
             self.chips.clock(clock.pin, data & (1 << end - start) - 1, clock.timestamps[start:end])
 
 
-_FIRST_EDGES = 2
-"""These are always kept, since a chip's first blanking pulse can clear unknown flags."""
-_CLOCKS_A_STEP = 64
-"""Searching through so many clocks costs less than one step of the model."""
-
-
 def without_unseen_pulses(changes: Changes) -> Changes | None:
-    """Keeps the blanking pin's level at each clock and latch. None if that gains too little."""
+    """Keeps the blanking pin's level at each clock and latch. None if that gains too little.
+
+    A fast dimmer moves that pin far more often than the chips look at it. Where the outputs are
+    only a latch and a gate, the model records the latch, and `EnabledTime` times the gate.
+    """
     part = changes.part
     pin = part.blanking.name
     if not part.code.model.gated_output or changes.faults:

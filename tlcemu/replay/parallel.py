@@ -103,7 +103,7 @@ class _OneOfSeveral(Replay):
         self, trace: Trace, changes: Changes, chain: int, joint: _JointReplay, number: int
     ) -> None:
         self.trace, self.changes, self.part, self.chain = trace, changes, changes.part, chain
-        self._joint, self._number = joint, number
+        self._joint, self._number, self.switches = joint, number, joint.switches
         widths = {register.name: register.bits * chain for register in self.part.registers}
         fields = {name: (number * width, ones(width)) for name, width in widths.items()}
         new = tuple.__new__  # This skips the slow constructor of a NamedTuple.

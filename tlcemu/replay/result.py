@@ -38,6 +38,7 @@ class Replay:
         self.chain = check_chain(chain)
         chips = chips or self._recorded[0]
         self.latches = chips.latches
+        self.switches = chips.switches
         self.status_loads = chips.status_loads
         self.final = {bus.name: getattr(chips, bus.name) for bus in self.part.state}
         """Each state output of the core, as Bits, after the last change."""

@@ -1,4 +1,7 @@
-"""What a chip saw of a Trace: changes between 0 and 1, all in one order."""
+"""What a chip saw of a Trace: changes between 0 and 1, all in one order (G4, G5 and G7).
+
+Files and live benches both come through `PinResolver`, so that they cannot disagree.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -20,6 +23,11 @@ from tlcemu.trace.timestamps import (
 )
 from tlcemu.trace.waves import Fault, Trace, Wave, X
 from tlcemu.units import SECOND
+
+Indices = NDArray[np.int64]
+
+LONG_AGO = -MAX_TIME - SECOND << DELTA_BITS
+"""A timestamp from before any trace."""
 
 
 class Toggles(NamedTuple):
@@ -102,12 +110,6 @@ class Changes:
         timestamps = np.concatenate([np.fromiter(self.faults, np.int64), *runs])
         timestamps.sort(kind="stable")
         return timestamps
-
-
-Indices = NDArray[np.int64]
-
-LONG_AGO = -MAX_TIME - SECOND << DELTA_BITS
-"""A timestamp from before any trace."""
 
 
 def count_to(changes: Changes, edge: Edge, timestamps: Timestamps) -> Indices:

@@ -19,6 +19,8 @@ Levels = NDArray[np.uint8]
 Z = 2
 X = 3
 
+_OUTPUT_NAMES = {"sdo", "sout", "miso", "dout"}
+
 
 class Wave(NamedTuple):
     """One signal, which takes `levels[n]` (0, 1, Z or X) at `times[n]`.
@@ -116,9 +118,6 @@ class Trace:
         first = (Fault(kind, value, chip) for (kind, chip), value in masks.items())
         own = (f._replace(value=f.value | masks.get((f.kind, f.chip), 0)) for f in timed)
         return replace(self, faults=(*first, *own))
-
-
-_OUTPUT_NAMES = {"sdo", "sout", "miso", "dout"}
 
 
 def validated(trace: Trace) -> Trace:

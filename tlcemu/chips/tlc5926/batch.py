@@ -1,9 +1,21 @@
 """Runs of clocks in closed form. Property tests hold this equal to model.py."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from tlcemu.chips.tlc5926.model import CONFIG_BITS, TLC5926Model
 from tlcemu.model.chain import ANY_NUMBER, OutputSegment
+
+
+@dataclass(slots=True)
+class Switch:
+    """A mode switch, by the timestamps of its edges 3, 4 and 5. None until they come."""
+
+    key: int
+    pick: int | None = None
+    end: int | None = None
+    special: bool | None = None
+    """The mode that edge 4 picked."""
 
 
 class TLC5926Batched(TLC5926Model):
@@ -19,7 +31,14 @@ class TLC5926Batched(TLC5926Model):
 
     def on_clocks(self, pin: str, data: int, n: int) -> None:
         if n == 1:
+            before = self.switch_edge
             self.on_clock(pin, data)
+            if before == 3:
+                self.switches[-1].pick, self.switches[-1].special = self.now, self.special_mode
+            elif before == 4:
+                self.switches[-1].end = self.now
+            if self.switch_edge == 3:
+                self.switches.append(Switch(self.now))
         elif self.special_mode and not self.level["OE"]:
             # Every edge loads the same status (A10).
             self.load_status(self.shift, self.status(), edges=n)
@@ -37,6 +56,3 @@ class TLC5926Batched(TLC5926Model):
             "latch": self.shift.sliding(self.part.channels),
             "out": self.shift.sliding(self.part.channels, gate=self.enabled()),
         }
-
-
-MODEL = TLC5926Batched

@@ -1,4 +1,4 @@
-"""A controller for the TLC5926 family. Sections are those of TI's SLVS677C."""
+"""A controller for the TLC5926 family, and its traffic. Sections are those of TI's SLVS677C."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -81,9 +81,6 @@ class TLC5926Driver(Driver):
             self.switch_mode(special=False)
 
 
-DRIVER = TLC5926Driver
-
-
 class TLC5926Stimulus(Stimulus[TLC5926Driver]):
     def scenario(self) -> None:
         driver, last = self.driver, self.driver.chain - 1
@@ -131,6 +128,3 @@ class TLC5926Stimulus(Stimulus[TLC5926Driver]):
         self.shift_random_bits(self.random.randint(2, 5))
         self.driver.set("OE", 1)
         self.shift_random_bits(self.channels * self.random.randint(1, self.driver.chain))
-
-
-STIMULUS = TLC5926Stimulus

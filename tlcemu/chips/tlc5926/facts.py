@@ -1,4 +1,7 @@
-"""The TLC5926 and TLC5927. Sources are sections of TI's SLVS677C."""
+"""The TLC5926 and TLC5927, and the TLC5916 and TLC5917, which have 8 channels (E1 to E5).
+
+Sources are sections of TI's SLVS677C for the first two, and headings of SLVS695C for the others.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -126,12 +129,6 @@ def make_limits(own: Mapping[str, tuple[float, str]], source: str) -> tuple[Limi
     )
 
 
-_BOARD = BoardSupport(
-    brightness_registers=("output",),
-    optional_registers=("config",),
-)
-
-
 def make_part(
     name: str,
     channels: int,
@@ -146,7 +143,6 @@ def make_part(
     return Part(
         name=name,
         code=FamilyCode(__package__),
-        board=_BOARD,
         datasheet=datasheet,
         pins=(
             Pin("SDI", "sdi", Role.DATA, 2),
@@ -176,6 +172,7 @@ def make_part(
         ),
         limits=limits,
         delays=delays,
+        board=BoardSupport(brightness_registers=("output",), optional_registers=("config",)),
         electrical=electrical,
         detects_shorts=detects_shorts,
     )

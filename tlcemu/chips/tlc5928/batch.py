@@ -13,6 +13,3 @@ class TLC5928Batched(TLC5928Model):
 
     def on_clocks(self, pin: str, data: int, n: int) -> None:
         self.shift.shift(data, n)
-
-
-MODEL = TLC5928Batched

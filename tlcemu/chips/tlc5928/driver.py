@@ -1,4 +1,4 @@
-"""A controller for the TLC5928. Headings are those of TI's SBVS120E."""
+"""A controller for the TLC5928, and its traffic. Headings are those of TI's SBVS120E."""
 
 from numpy.typing import ArrayLike
 
@@ -64,9 +64,6 @@ def _status(word: int, lit: int, all_on: int) -> Status:
     return Status(word, set_bits(word)) if lit == all_on else Status(word, (), hot=True)
 
 
-DRIVER = TLC5928Driver
-
-
 class TLC5928Stimulus(Stimulus[TLC5928Driver]):
     def scenario(self) -> None:
         driver, last = self.driver, self.driver.chain - 1
@@ -83,6 +80,3 @@ class TLC5928Stimulus(Stimulus[TLC5928Driver]):
         # Status is valid only once BLANK has risen (B6).
         super().start()
         self.read_status()
-
-
-STIMULUS = TLC5928Stimulus

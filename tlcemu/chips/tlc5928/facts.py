@@ -29,18 +29,10 @@ _CONDITIONS = "Recommended Operating Conditions"
 _SWITCHING = "Switching Characteristics"
 _SERIAL = SerialPort("SIN", "SCLK", "LAT", "SOUT", bits=16)
 
-_BOARD = BoardSupport(
-    brightness_registers=("output",),
-    # SCLK samples BLANK only to detect that it has been high since power-on. The status that this
-    # sample selects is unknown anyway (G3).
-    false_paths=(FalsePath("TH1", sampling="BLANK"),),
-)
-
 
 TLC5928 = Part(
     name="tlc5928",
     code=FamilyCode(__package__),
-    board=_BOARD,
     datasheet="SBVS120E",
     pins=(
         Pin("SIN", "sin", Role.DATA, 2),
@@ -73,6 +65,12 @@ TLC5928 = Part(
         Delay("tD1", fall("BLANK"), "out", 1, None, 12, 30, _SWITCHING),
         Delay("tD2", rise("LAT"), "out", 0, None, 12, 30, _SWITCHING),
         Delay("tD2", rise("BLANK"), "out", 0, None, 12, 30, _SWITCHING),
+    ),
+    board=BoardSupport(
+        brightness_registers=("output",),
+        # SCLK samples BLANK only to detect that it has been high since power-on. The status that
+        # this sample selects is unknown anyway (G3).
+        false_paths=(FalsePath("TH1", sampling="BLANK"),),
     ),
     electrical=Electrical(
         reference_v=1.20,

@@ -122,6 +122,3 @@ def _first_matches(value: Values, unknown: Values, start: int) -> Values:
         matches = counts[counts & ~mask == known]
         firsts[(value == known) & (unknown == mask)] = matches[0] if len(matches) else _LAST
     return firsts
-
-
-MODEL = TLC5940Batched

@@ -17,4 +17,4 @@ class LowSupplyRules(CurrentRules):
             )
 
 
-CURRENT = LowSupplyRules(short_flags=("--dc",))
+CURRENT = LowSupplyRules()

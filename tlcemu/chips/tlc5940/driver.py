@@ -1,4 +1,4 @@
-"""A controller for the TLC5940."""
+"""A controller for the TLC5940, and its traffic."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,11 @@ from tlcemu.drivers.driver import Driver, Status, StatusRead, bits_of, check_clo
 from tlcemu.drivers.stimulus import PwmStimulus, Weights
 from tlcemu.parts import fall, rise
 from tlcemu.units import NS
+
+GRAYSCALE_CORNERS = (0, 1, 2, 3, 2047, 2048, 4094, 4095)
+"""The values around first lighting, the top bit and the end of the period."""
+SHORT_PERIOD = 64
+"""Most random periods are about this long, so that there is room for many."""
 
 
 class TLC5940Driver(Driver):
@@ -93,18 +98,7 @@ class TLC5940Driver(Driver):
             self._send(self.part.serial_ports[0], np.zeros(1, np.uint8))
 
 
-DRIVER = TLC5940Driver
-
-
-GRAYSCALE_CORNERS = (0, 1, 2, 3, 2047, 2048, 4094, 4095)
-"""The values around first lighting, the top bit and the end of the period."""
-SHORT_PERIOD = 64
-"""Most random periods are about this long, so that there is room for many."""
-
-
 class TLC5940Stimulus(PwmStimulus[TLC5940Driver]):
-    _whole_periods = 0
-
     def scenario(self) -> None:
         slope = [63 - 2 * n for n in range(self.channels)]
         self.driver.set_dot_correction([slope] * self.driver.chain)
@@ -213,6 +207,3 @@ class TLC5940Stimulus(PwmStimulus[TLC5940Driver]):
         pin = self.random.choice(("VPRG", "VPRG", "DCPRG"))
         self.driver.set(pin, 1 - self.driver.level(pin))
         self.shift_random_bits(self.random.choice((0, 1, 2, 30)))
-
-
-STIMULUS = TLC5940Stimulus

@@ -60,18 +60,9 @@ def _channel_delays(symbol: str, cause: Edge, to: int | None) -> list[Delay]:
     ]
 
 
-_BOARD = BoardSupport(
-    brightness_registers=("grayscale", "dot_correction"),
-    counted_clock="GSCLK",
-    # As the Arduino library Tlc5940 has them, which needs the timers' outputs.
-    arduino_pins=(("XLAT", "D9"), ("BLANK", "D10"), ("GSCLK", "D3"), ("VPRG", "D8")),
-)
-
-
 TLC5940 = Part(
     name="tlc5940",
     code=FamilyCode(__package__),
-    board=_BOARD,
     datasheet="SLVS515C",
     pins=(
         Pin("SIN", "sin", Role.DATA, 5),
@@ -135,6 +126,12 @@ TLC5940 = Part(
         *_channel_delays("tpd1", rise("BLANK"), 0),
         *_channel_delays("tpd3", rise("GSCLK"), None),
     ),
+    board=BoardSupport(
+        brightness_registers=("grayscale", "dot_correction"),
+        counted_clock="GSCLK",
+        # As the Arduino library Tlc5940 has them, which needs the timers' outputs.
+        arduino_pins=(("XLAT", "D9"), ("BLANK", "D10"), ("GSCLK", "D3"), ("VPRG", "D8")),
+    ),
     electrical=Electrical(
         reference_v=1.24,
         ratio=31.5,
@@ -153,6 +150,7 @@ TLC5940 = Part(
         min_output_v=((120, 0.4),),  # the highest open-detection threshold
         supply_ma=((1300, 25), (640, 60)),
         trim="dot_correction",
+        trim_flags=("--dc",),
         scale=lambda dot_correction: dot_correction / 63,
     ),
 )

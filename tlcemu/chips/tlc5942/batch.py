@@ -48,6 +48,3 @@ class TLC5942Batched(TLC5942Model):
             return thresholds
         # A count that is only a lower bound may already have passed any value.
         return thresholds._replace(least=np.zeros_like(thresholds.least))
-
-
-MODEL = TLC5942Batched

@@ -1,4 +1,4 @@
-"""A controller for the TLC5942."""
+"""A controller for the TLC5942, and its traffic."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,6 +7,9 @@ from tlcemu.chips.tlc5942.facts import OPEN_DETECTION_EDGE, PWM_EDGES, STATUS_BI
 from tlcemu.drivers.driver import Driver, Status, StatusRead, bits_of, check_clocks, set_bits
 from tlcemu.drivers.stimulus import PwmStimulus, Weights
 from tlcemu.parts import fall, rise
+
+GRAYSCALE_CORNERS = (0, 1, 2, 32, 33, 34, 2047, 2048, 4094, 4095)
+"""The values around first lighting, open detection, the top bit and the end of the period."""
 
 
 class TLC5942Driver(Driver):
@@ -69,16 +72,7 @@ class TLC5942Driver(Driver):
         )
 
 
-DRIVER = TLC5942Driver
-
-
-GRAYSCALE_CORNERS = (0, 1, 2, 32, 33, 34, 2047, 2048, 4094, 4095)
-"""The values around first lighting, open detection, the top bit and the end of the period."""
-
-
 class TLC5942Stimulus(PwmStimulus[TLC5942Driver]):
-    _whole_periods = 0
-
     def scenario(self) -> None:
         slope = [127 - 4 * n for n in range(self.channels)]
         self.driver.set_dot_correction([slope] * self.driver.chain)
@@ -136,6 +130,3 @@ class TLC5942Stimulus(PwmStimulus[TLC5942Driver]):
         self.shift_random_bits(at)
         self.driver.pulse_latch()
         self.shift_random_bits(clocks - at)
-
-
-STIMULUS = TLC5942Stimulus

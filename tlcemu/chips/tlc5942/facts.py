@@ -71,19 +71,9 @@ def _channel_delays() -> list[Delay]:
     return rows
 
 
-_BOARD = BoardSupport(
-    brightness_registers=("grayscale", "dot_correction"),
-    optional_registers=("dot_correction",),
-    # BLANK↓ clocks the shutdown latch, which GSSCLK does not sample until edge 33 (C8).
-    false_paths=(FalsePath("TSU1", clocked_by=fall("BLANK")),),
-    counted_clock="GSSCLK",
-)
-
-
 TLC5942 = Part(
     name="tlc5942",
     code=FamilyCode(__package__),
-    board=_BOARD,
     datasheet="TLC5942 datasheet",
     pins=(
         Pin("GSSIN", "gssin", Role.DATA, 5),
@@ -116,6 +106,13 @@ TLC5942 = Part(
         Delay("tD0", rise("DCSCLK"), "DCSOUT", None, None, None, 25, _SWITCHING),
         *_channel_delays(),
     ),
+    board=BoardSupport(
+        brightness_registers=("grayscale", "dot_correction"),
+        optional_registers=("dot_correction",),
+        # BLANK↓ clocks the shutdown latch, which GSSCLK does not sample until edge 33 (C8).
+        false_paths=(FalsePath("TSU1", clocked_by=fall("BLANK")),),
+        counted_clock="GSSCLK",
+    ),
     electrical=Electrical(
         reference_v=1.20,
         ratio=41,
@@ -133,6 +130,7 @@ TLC5942 = Part(
         min_output_v=((50, 0.4),),  # the highest open-detection threshold
         supply_ma=((2000, 30), (1000, 50)),
         trim="dot_correction",
+        trim_flags=("--dc",),
         scale=lambda dot_correction: dot_correction / 127,
     ),
 )
