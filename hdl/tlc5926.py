@@ -3,7 +3,7 @@
 from amaranth.build import Platform
 from amaranth.hdl import Cat, Module, Mux, Signal
 
-from tlcemu.chips import get_part
+from tlcemu.chips.tlc5926 import facts
 from tlcemu.hdl.blocks import FlagPair, PinLevel, ThermalFlags, TransparentLatch
 from tlcemu.hdl.core import Core, pin_domain, wire
 
@@ -37,7 +37,7 @@ class TLC5926(Core):
         The output latch.
     """
 
-    part = get_part("tlc5926")
+    part = facts.TLC5926
 
     sdi: Signal
     clk: Signal
@@ -125,16 +125,16 @@ class TLC5926(Core):
 class TLC5927(TLC5926):
     """A `TLC5926` whose status also shows shorted LEDs."""
 
-    part = get_part("tlc5927")
+    part = facts.TLC5927
 
 
 class TLC5916(TLC5926):
     """A `TLC5926` with 8 channels."""
 
-    part = get_part("tlc5916")
+    part = facts.TLC5916
 
 
 class TLC5917(TLC5926):
     """A `TLC5927` with 8 channels."""
 
-    part = get_part("tlc5917")
+    part = facts.TLC5917

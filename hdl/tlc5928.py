@@ -3,7 +3,7 @@
 from amaranth.build import Platform
 from amaranth.hdl import Cat, Module, Mux, Signal
 
-from tlcemu.chips import get_part
+from tlcemu.chips.tlc5928 import facts
 from tlcemu.hdl.blocks import FlagPair, PinLevel
 from tlcemu.hdl.core import Core, pin_domain, wire
 
@@ -31,7 +31,7 @@ class TLC5928(Core):
         The on/off latch.
     """
 
-    part = get_part("tlc5928")
+    part = facts.TLC5928
 
     sin: Signal
     sclk: Signal

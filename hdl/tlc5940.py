@@ -3,7 +3,7 @@
 from amaranth.build import Platform
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
-from tlcemu.chips import get_part
+from tlcemu.chips.tlc5940 import facts
 from tlcemu.hdl.blocks import FlagPair, PulseLatch
 from tlcemu.hdl.core import Core, pin_domain, wire
 
@@ -44,7 +44,7 @@ class TLC5940(Core):
         The grayscale register: 12 bits a channel, OUT0 lowest.
     """
 
-    part = get_part("tlc5940")
+    part = facts.TLC5940
 
     sin: Signal
     sclk: Signal

@@ -3,8 +3,7 @@
 from amaranth.build import Platform
 from amaranth.hdl import Cat, Module, Mux, Signal
 
-from tlcemu.chips import get_part
-from tlcemu.chips.tlc5942.facts import OPEN_DETECTION_EDGE, PWM_EDGES, STATUS_BITS
+from tlcemu.chips.tlc5942 import facts
 from tlcemu.hdl.blocks import FlagPair, ThermalFlags
 from tlcemu.hdl.core import Core, pin_domain, wire
 
@@ -36,7 +35,7 @@ class TLC5942(Core):
         The grayscale latch: 12 bits a channel, OUT0 lowest.
     """
 
-    part = get_part("tlc5942")
+    part = facts.TLC5942
 
     gssin: Signal
     gssclk: Signal
@@ -64,7 +63,7 @@ class TLC5942(Core):
         pin_domain(m, "xdclat_rise", self.xdclat)
 
         # The PWM (C4 to C7). `count` is the edges so far, and stops where no grayscale exceeds it.
-        count = Signal(range(PWM_EDGES))
+        count = Signal(range(facts.PWM_EDGES))
         on = Signal(channels)
         # grayscale > count, written as a carry so that all channels share one inverted operand.
         remaining = wire(m, "remaining", ~count)
@@ -82,7 +81,7 @@ class TLC5942(Core):
         open_flags = Signal(channels)
         detected = Mux(shut_down, 0, on_next & self.led_open)
         m.d.gssclk_rise += open_flags.eq(
-            Mux(count == OPEN_DETECTION_EDGE - 1, detected, open_flags)
+            Mux(count == facts.OPEN_DETECTION_EDGE - 1, detected, open_flags)
         )
 
         # The status load (C9). Verilog takes x to 0 at start-up for a falling edge, so one counts
@@ -96,8 +95,8 @@ class TLC5942(Core):
         gs_shift = Signal(len(self.grayscale))
         dc_shift = Signal(len(self.dot_correction))
         shifted = Cat(self.gssin, gs_shift[:-1])
-        top = Mux(due.flag, Cat(self.hot, open_flags), shifted[-STATUS_BITS:])
-        m.d.gssclk_rise += gs_shift.eq(Cat(shifted[:-STATUS_BITS], top))
+        top = Mux(due.flag, Cat(self.hot, open_flags), shifted[-facts.STATUS_BITS :])
+        m.d.gssclk_rise += gs_shift.eq(Cat(shifted[: -facts.STATUS_BITS], top))
         m.d.dcsclk_rise += dc_shift.eq(Cat(self.dcsin, dc_shift[:-1]))
         m.d.xgslat_rise += self.grayscale.eq(gs_shift)
         m.d.xdclat_rise += self.dot_correction.eq(dc_shift)

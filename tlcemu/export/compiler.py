@@ -34,7 +34,11 @@ def split_words(nets: Nets) -> list[Nets]:
 
 
 class CoreNetlist:
-    """Each input and flip-flop is a field of the chip `c`, and each other cell a constant."""
+    """Each input and flip-flop is a field of the chip `c`, and each other cell a constant.
+
+    Amaranth's netlist is private, and only this file uses it. The public route is through Yosys,
+    but Amaranth's own Yosys cannot flatten, and the first start of YoWASP's takes minutes.
+    """
 
     def __init__(self, part: Part) -> None:
         core = core_for(part)

@@ -1,24 +1,26 @@
 """Compiling Verilog for Icarus or Verilator, once for each content, and running the result."""
 
+import inspect
 import os
 import re
 import shlex
 import shutil
-import subprocess
+import signal
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
-from subprocess import PIPE, STDOUT, TimeoutExpired
+from subprocess import PIPE, STDOUT, Popen, TimeoutExpired
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 from tlcemu import cache, process, progress
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.sim import tools
-from tlcemu.sim.tools import Tool, raise_if_killed
+from tlcemu.sim.tools import Tool
 
 _NO_TEST = "cocotb"
 
@@ -94,7 +96,7 @@ def _reason(fault: ElementTree.Element) -> str:
 
 
 def junit_report(top: str, result: Result | None, failure: str | None) -> str:
-    """cocotb's own report if it tells the whole truth, or else one test case for the whole run."""
+    """cocotb's own report, or one test case for the whole run if that lacks the failure."""
     if result and result.xml and (failure is None or result.failed.keys() - {_NO_TEST}):
         return result.xml
     suites = ElementTree.Element("testsuites")
@@ -104,6 +106,209 @@ def junit_report(top: str, result: Result | None, failure: str | None) -> str:
     if failure is not None:
         ElementTree.SubElement(case, "failure", message=printable(failure))
     return ElementTree.tostring(suites, encoding="unicode") + "\n"
+
+
+@dataclass(frozen=True)
+class RunningBench:
+    """A Verilog bench that plays the files in `folder` for each line on its standard input.
+
+    It answers with the line `played`. Its time stands still in between. Waking Python at each
+    edge instead would be ten to thirty times slower.
+    """
+
+    title: str
+    child: "Popen[str]"
+    folder: Path
+
+    def start_batch(self) -> None:
+        assert self.child.stdin
+        with suppress(OSError):  # If it has died, `finish_batch` says so.
+            os.write(self.child.stdin.fileno(), b"\n")
+
+    def finish_batch(self) -> None:
+        assert self.child.stdout
+        words = []
+        for line in self.child.stdout:
+            if line.strip() == "played":
+                return
+            words += line.split()
+        with suppress(TimeoutExpired):
+            _raise_if_killed(self.title, self.child.wait(timeout=5))
+        if not words:  # Icarus catches SIGTERM, SIGHUP and SIGINT, and exits silently.
+            raise TlcemuError(
+                f"{self.title} was stopped before it finished, and gave no reason. Run it again"
+            )
+        raise TlcemuError(
+            f"{self.title} stopped early ({printable(' '.join(words[-30:]))}). "
+            "Check for free memory and disk space"
+        )
+
+
+@dataclass(frozen=True)
+class Build:
+    """A compiled design in the cache. Any number of runs may share it."""
+
+    simulator: str
+    top: str
+    folder: Path
+    program: tuple[str, ...]
+    cocotb: bool
+    waves: bool
+
+    def command(self, plusargs: Sequence[str] = (), vcd: Path | None = None) -> list[str]:
+        """What to run, in any folder. `plusargs` are written with their `+`."""
+        if vcd is None:
+            return [*self.program, *plusargs]
+        if not self.waves:
+            raise ValueError("only a build made with waves=True can write a VCD")
+        return [*self.program, *plusargs, f"+tlcemu_vcd={vcd.absolute()}"]
+
+    @contextmanager
+    def started(self) -> Iterator[RunningBench]:
+        """Starts one of our own benches in a scratch folder, and stops it when the block ends."""
+        with (
+            tempfile.TemporaryDirectory(prefix="tlcemu-") as scratch,
+            process.started(
+                self.command(), cwd=scratch, stdin=PIPE, stdout=PIPE, stderr=STDOUT
+            ) as child,
+        ):
+            yield RunningBench(tools.SIMULATORS[self.simulator].title, child, Path(scratch))
+
+    def environment(
+        self,
+        module: str,
+        results: Path,
+        *,
+        test_filter: str | None = None,
+        python_path: Sequence[Path] = (),
+    ) -> dict[str, str]:
+        """The variables that make `command` run the cocotb tests of `module`.
+
+        `test_filter` is a regular expression that picks tests. cocotb writes to `results`.
+        """
+        from cocotb_tools.config import libs_dir, pygpi_entry_point
+
+        folders = [*python_path, *map(Path, sys.path)]
+        # Windows looks for cocotb's libraries on PATH.
+        path = os.pathsep.join([os.environ.get("PATH", os.defpath), str(libs_dir)])
+        return {
+            **({"PATH": path} if sys.platform == "win32" else {}),
+            "GPI_USERS": f"{_libpython()};{pygpi_entry_point()}",
+            "PYGPI_PYTHON_BIN": sys.executable,
+            "PYTHONPATH": os.pathsep.join(str(folder.absolute()) for folder in folders),
+            "OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1"),
+            "TOPLEVEL_LANG": "verilog",
+            "COCOTB_TOPLEVEL": self.top,
+            "COCOTB_TEST_MODULES": module,
+            "COCOTB_RESULTS_FILE": str(results.absolute()),
+            "COCOTB_TRUST_INERTIAL_WRITES": str(int(self.simulator == "verilator")),
+            **({"COCOTB_TEST_FILTER": test_filter} if test_filter else {}),
+        }
+
+    def run(
+        self,
+        module: str | None = None,
+        *,
+        test_filter: str | None = None,
+        python_path: Sequence[Path] = (),
+        plusargs: Sequence[str] = (),
+        vcd: Path | None = None,
+        env: Mapping[str, str] | None = None,
+        cwd: Path | None = None,
+        timeout: float | None = None,
+        show: bool = False,
+    ) -> Result:
+        """Runs to the end, by default in a scratch folder. A cocotb run needs its test `module`.
+
+        With `show`, the output is printed as it comes, and is left out of the result.
+        """
+        if self.cocotb != (module is not None):
+            raise ValueError("a build takes a test module if and only if it was made for cocotb")
+        with tempfile.TemporaryDirectory(prefix="tlcemu-") as scratch:
+            results = Path(scratch, "results.xml")
+            variables = {}
+            if module is not None:
+                variables = self.environment(
+                    module, results, test_filter=test_filter, python_path=python_path
+                )
+            capture: dict[str, int] = {} if show else {"stdout": PIPE, "stderr": STDOUT}
+            sys.stdout.flush()
+            with process.started(
+                self.command(plusargs, vcd),
+                cwd=cwd or scratch,
+                env={**variables, **(env or {})},
+                **capture,
+            ) as child:
+                try:
+                    output = process.output_of(child, timeout)
+                except TimeoutExpired:
+                    raise TlcemuError(
+                        f"the simulation of {self.top} did not end within {timeout:g} s. "
+                        "Look for a wait that never ends, or allow more time"
+                    ) from None
+            _raise_if_killed(tools.SIMULATORS[self.simulator].title, child.returncode)
+            if module is None:
+                return Result(child.returncode, output)
+            return cocotb_result(child.returncode, output, results)
+
+
+def build(
+    simulator: str,
+    sources: Mapping[str, str],
+    top: str,
+    *,
+    flags: Sequence[str] = (),
+    parameters: Mapping[str, int | float | str] | None = None,
+    cocotb: bool = False,
+    public: bool = True,
+    fast: bool = False,
+    waves: bool = False,
+) -> Build:
+    """Compiles `sources`, which maps file names to their text, unless the cache has the result.
+
+    Files with no timescale get 1ns/1ps. Icarus reads SystemVerilog unless `flags` has another -g.
+    `parameters` are the top module's, as Verilog literals. With `waves` a run can write a VCD.
+    For Verilator, `public` shows cocotb every signal and not just the marked ones, and `fast`
+    spends more time compiling to spend less running.
+    """
+    if simulator not in tools.SIMULATORS:
+        raise TlcemuError(f"unknown simulator {simulator!r}. Choose icarus or verilator")
+    if not re.fullmatch(r"[A-Za-z_][\w$]*", top):
+        raise TlcemuError(f"{top!r} is not the name of a Verilog module. Name the top one")
+    if any(Path(name).name != name for name in sources):
+        raise ValueError("sources are named without folders")
+    tool = tools.require(simulator)
+    files = dict(sources)
+    vpi_library = _vpi_library(simulator) if cocotb else None
+    compiler: Icarus | Verilator
+    if simulator == "icarus":
+        options = [f"-P{top}.{name}={value}" for name, value in (parameters or {}).items()]
+        if waves:
+            files["tlcemu_dump.v"] = _DUMPER.format(scope=f"0, {top}")
+            options += ["-s", "tlcemu_dump"]
+        uses_stop = any("$stop" in text for text in sources.values())
+        compiler = Icarus(tool, top, (*options, *flags), vpi_library, uses_stop)
+    else:
+        options = [f"-G{name}={value}" for name, value in (parameters or {}).items()]
+        if waves:
+            files["tlcemu_dump.v"] = _DUMPER.format(scope="") + f"bind {top} tlcemu_dump dump();\n"
+            options.append("--trace")
+        if cocotb and public:
+            options.append("--public-flat-rw")
+        tools.require_plain_cache()
+        cxx = tools.require_compiler()
+        compiler = Verilator(tool, top, (*options, *flags), vpi_library, cxx, fast)
+
+    def make(folder: Path) -> None:
+        for name, text in files.items():
+            (folder / name).write_text(text, encoding="utf-8", errors="surrogateescape")
+        with progress.task(f"Compiling {top} for {tools.SIMULATORS[simulator].title}"):
+            compiler.compile(folder, [f"./{n}" for n in files if not n.endswith(_HEADERS)])
+
+    recipe = inspect.getsource(type(compiler))
+    content = [recipe, repr(compiler), version("cocotb") if cocotb else "", ascii(files)]
+    folder = cache.cached(simulator, content, make)
+    return Build(simulator, top, folder, compiler.program(folder), cocotb, waves)
 
 
 @dataclass(frozen=True)
@@ -193,8 +398,8 @@ class Verilator:
             with progress.task(f"Compiling Verilator's {what}, the first time only"):
                 _run_all(f"{self.cxx} cannot compile Verilator's {what}", folder, commands)
 
-        version = process.run([self.cxx, "--version"]).stdout
-        content = [repr(self.tool), version, repr(commands), repr(files)]
+        cxx_version = process.run([self.cxx, "--version"]).stdout
+        content = [repr(self.tool), cxx_version, repr(commands), repr(files)]
         return cache.cached("verilator-runtime", content, make)
 
 
@@ -206,7 +411,7 @@ def _run_all(failure: str, folder: Path, commands: Sequence[Sequence[str]]) -> s
         log = stack.enter_context(tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace"))
         children = [
             stack.enter_context(
-                process.started(command, cwd=folder, env=env, stdout=log, stderr=subprocess.STDOUT)
+                process.started(command, cwd=folder, env=env, stdout=log, stderr=STDOUT)
             )
             for command in commands
         ]
@@ -214,7 +419,7 @@ def _run_all(failure: str, folder: Path, commands: Sequence[Sequence[str]]) -> s
         log.seek(0)
         output = log.read()
     if failed:
-        raise_if_killed(Path(commands[0][0]).name, failed)
+        _raise_if_killed(Path(commands[0][0]).name, failed)
         lines = [" ".join(line.split()) for line in output.splitlines()]
         causes = [line for line in lines if "error" in line.lower()] or lines or ["no message"]
         error = TlcemuError(f"{failure}: {causes[0]}")
@@ -223,160 +428,18 @@ def _run_all(failure: str, folder: Path, commands: Sequence[Sequence[str]]) -> s
     return output
 
 
-@dataclass(frozen=True)
-class Build:
-    """A compiled design in the cache. Any number of runs may share it."""
-
-    simulator: str
-    top: str
-    folder: Path
-    program: tuple[str, ...]
-    cocotb: bool
-    waves: bool
-
-    def command(self, plusargs: Sequence[str] = (), vcd: Path | None = None) -> list[str]:
-        """What to run, in any folder. `plusargs` are written with their `+`."""
-        if vcd is None:
-            return [*self.program, *plusargs]
-        if not self.waves:
-            raise ValueError("only a build made with waves=True can write a VCD")
-        return [*self.program, *plusargs, f"+tlcemu_vcd={vcd.absolute()}"]
-
-    def environment(
-        self,
-        module: str,
-        results: Path,
-        *,
-        test_filter: str | None = None,
-        python_path: Sequence[Path] = (),
-    ) -> dict[str, str]:
-        """The variables that make `command` run the cocotb tests of `module`.
-
-        `test_filter` is a regular expression that picks tests. cocotb writes to `results`.
-        """
-        from cocotb_tools.config import libs_dir, pygpi_entry_point
-
-        folders = [*python_path, *map(Path, sys.path)]
-        # Windows looks for cocotb's libraries on PATH.
-        path = os.pathsep.join([os.environ.get("PATH", os.defpath), str(libs_dir)])
-        return {
-            **({"PATH": path} if sys.platform == "win32" else {}),
-            "GPI_USERS": f"{_libpython()};{pygpi_entry_point()}",
-            "PYGPI_PYTHON_BIN": sys.executable,
-            "PYTHONPATH": os.pathsep.join(str(folder.absolute()) for folder in folders),
-            "OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1"),
-            "TOPLEVEL_LANG": "verilog",
-            "COCOTB_TOPLEVEL": self.top,
-            "COCOTB_TEST_MODULES": module,
-            "COCOTB_RESULTS_FILE": str(results.absolute()),
-            "COCOTB_TRUST_INERTIAL_WRITES": str(int(self.simulator == "verilator")),
-            **({"COCOTB_TEST_FILTER": test_filter} if test_filter else {}),
-        }
-
-    def run(
-        self,
-        module: str | None = None,
-        *,
-        test_filter: str | None = None,
-        python_path: Sequence[Path] = (),
-        plusargs: Sequence[str] = (),
-        vcd: Path | None = None,
-        env: Mapping[str, str] | None = None,
-        cwd: Path | None = None,
-        timeout: float | None = None,
-        show: bool = False,
-    ) -> Result:
-        """Runs to the end, by default in a scratch folder. A cocotb run needs its test `module`.
-
-        With `show`, the output is printed as it comes, and is left out of the result.
-        """
-        if self.cocotb != (module is not None):
-            raise ValueError("a build takes a test module if and only if it was made for cocotb")
-        with tempfile.TemporaryDirectory(prefix="tlcemu-") as scratch:
-            results = Path(scratch, "results.xml")
-            variables = {}
-            if module is not None:
-                variables = self.environment(
-                    module, results, test_filter=test_filter, python_path=python_path
-                )
-            capture: dict[str, int] = {} if show else {"stdout": PIPE, "stderr": STDOUT}
-            sys.stdout.flush()
-            with process.started(
-                self.command(plusargs, vcd),
-                cwd=cwd or scratch,
-                env={**variables, **(env or {})},
-                **capture,
-            ) as child:
-                try:
-                    output = process.output_of(child, timeout)
-                except TimeoutExpired:
-                    raise TlcemuError(
-                        f"the simulation of {self.top} did not end within {timeout:g} s. "
-                        "Look for a wait that never ends, or allow more time"
-                    ) from None
-            tools.raise_if_killed(tools.SIMULATORS[self.simulator].title, child.returncode)
-            if module is None:
-                return Result(child.returncode, output)
-            return cocotb_result(child.returncode, output, results)
-
-
-def build(
-    simulator: str,
-    sources: Mapping[str, str],
-    top: str,
-    *,
-    flags: Sequence[str] = (),
-    parameters: Mapping[str, int | float | str] | None = None,
-    cocotb: bool = False,
-    public: bool = True,
-    fast: bool = False,
-    waves: bool = False,
-) -> Build:
-    """Compiles `sources`, which maps file names to their text, unless the cache has the result.
-
-    Files with no timescale get 1ns/1ps. Icarus reads SystemVerilog unless `flags` has another -g.
-    `parameters` are the top module's, as Verilog literals. With `waves` a run can write a VCD.
-    For Verilator, `public` shows cocotb every signal and not just the marked ones, and `fast`
-    spends more time compiling to spend less running.
-    """
-    if simulator not in tools.SIMULATORS:
-        raise TlcemuError(f"unknown simulator {simulator!r}. Choose icarus or verilator")
-    if not re.fullmatch(r"[A-Za-z_][\w$]*", top):
-        raise TlcemuError(f"{top!r} is not the name of a Verilog module. Name the top one")
-    if any(Path(name).name != name for name in sources):
-        raise ValueError("sources are named without folders")
-    tool = tools.require(simulator)
-    files = dict(sources)
-    vpi_library = _vpi_library(simulator) if cocotb else None
-    compiler: Icarus | Verilator
-    if simulator == "icarus":
-        options = [f"-P{top}.{name}={value}" for name, value in (parameters or {}).items()]
-        if waves:
-            files["tlcemu_dump.v"] = _DUMPER.format(scope=f"0, {top}")
-            options += ["-s", "tlcemu_dump"]
-        uses_stop = any("$stop" in text for text in sources.values())
-        compiler = Icarus(tool, top, (*options, *flags), vpi_library, uses_stop)
-    else:
-        options = [f"-G{name}={value}" for name, value in (parameters or {}).items()]
-        if waves:
-            files["tlcemu_dump.v"] = _DUMPER.format(scope="") + f"bind {top} tlcemu_dump dump();\n"
-            options.append("--trace")
-        if cocotb and public:
-            options.append("--public-flat-rw")
-        tools.require_plain_cache()
-        cxx = tools.require_compiler()
-        compiler = Verilator(tool, top, (*options, *flags), vpi_library, cxx, fast)
-
-    def make(folder: Path) -> None:
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8", errors="surrogateescape")
-        with progress.task(f"Compiling {top} for {tools.SIMULATORS[simulator].title}"):
-            compiler.compile(folder, [f"./{n}" for n in files if not n.endswith(_HEADERS)])
-
-    recipe = Path(__file__).read_text(encoding="utf-8")
-    content = [recipe, repr(compiler), _cocotb_version() if cocotb else "", ascii(files)]
-    folder = cache.cached(simulator, content, make)
-    return Build(simulator, top, folder, compiler.program(folder), cocotb, waves)
+def _raise_if_killed(title: str, status: int) -> None:
+    """Raises if a program's exit status says that a signal ended it."""
+    # Verilator aborts at $fatal and $stop, which is the design's doing.
+    if status >= 0 or -status == signal.SIGABRT:
+        return
+    name = next((each.name for each in signal.Signals if each == -status), f"signal {-status}")
+    if name in ("SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE"):
+        raise TlcemuError(f"{title} crashed ({name}). Try another simulator, or a later version")
+    cause = (
+        "Something stopped it, or memory ran out" if name == "SIGKILL" else "Something stopped it"
+    )
+    raise TlcemuError(f"{title} was killed ({name}) before it finished. {cause}. Run it again")
 
 
 def _vpi_library(simulator: str) -> Path:
@@ -384,12 +447,6 @@ def _vpi_library(simulator: str) -> Path:
 
     _libpython()
     return lib_name_path("vpi", simulator)
-
-
-def _cocotb_version() -> str:
-    from importlib.metadata import version
-
-    return version("cocotb")
 
 
 def _libpython() -> str:

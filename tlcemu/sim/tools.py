@@ -3,16 +3,14 @@
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from tlcemu import cache, conda, process, progress
-from tlcemu.errors import TlcemuError, printable
+from tlcemu.errors import TlcemuError
 
 # Just what the two programs need in order to run. A solve would add a whole C++ toolchain.
 _LINUX_64 = """
@@ -27,27 +25,6 @@ readline 8.3 hd6e31c0_1 01b3fe073a66e321970d09e04b388708f8cbdca5cdfbfcb7c9eeb470
 ncurses 6.6 hdb14827_1 5d46557214ed184381dafe835b7c94a474a1c3b307a08a250b1ea4779b44ffb3
 """  # noqa: E501
 _MANUAL_INSTALL = "Put Icarus Verilog 11 and Verilator 5.036, or later ones, on PATH"
-
-
-def _pinned_prefix() -> Path:
-    return cache.location("tools", [_LINUX_64])
-
-
-def can_install() -> bool:
-    return conda.platform() == "linux-64"
-
-
-def _install_pinned() -> None:
-    if not can_install():
-        raise TlcemuError(f"pinned simulators exist for Linux on x86-64 only. {_MANUAL_INSTALL}")
-    with progress.task("Installing Icarus Verilog and Verilator from conda-forge"):
-        cache.cached("tools", [_LINUX_64], _install_into)
-
-
-def _install_into(folder: Path) -> None:
-    rows = (line.rsplit(" ", 1) for line in _LINUX_64.strip().splitlines())
-    packages = [(f"{name.replace(' ', '-')}.conda", sha256) for name, sha256 in rows]
-    conda.install(packages, folder, "the simulators", _MANUAL_INSTALL)
 
 
 class Tool(NamedTuple):
@@ -86,8 +63,8 @@ def find(name: str) -> Tool | None:
     tool = on_path(name) if is_supported(name) else None
     if tool and _numbers(tool.version) >= _numbers(SIMULATORS[name].oldest):
         return tool
-    if cache.is_finished(_pinned_prefix()):
-        return _probe(name, str(_pinned_prefix() / "bin" / SIMULATORS[name].program))
+    if cache.is_finished(prefix := cache.location("tools", [_LINUX_64])):
+        return _probe(name, str(prefix / "bin" / SIMULATORS[name].program))
     return None
 
 
@@ -115,12 +92,25 @@ def why_missing(name: str) -> str:
     return f"{need.title} {problem or 'was not found'}. {cure}"
 
 
+def can_install() -> bool:
+    return conda.platform() == "linux-64"
+
+
 def install() -> None:
     """Installs the pinned simulators unless suitable ones are there."""
     if all(find(name) for name in SIMULATORS):
         return
     require_plain_cache()
-    _install_pinned()
+    if not can_install():
+        raise TlcemuError(f"pinned simulators exist for Linux on x86-64 only. {_MANUAL_INSTALL}")
+    rows = (line.rsplit(" ", 1) for line in _LINUX_64.strip().splitlines())
+    packages = [(f"{name.replace(' ', '-')}.conda", sha256) for name, sha256 in rows]
+    with progress.task("Installing Icarus Verilog and Verilator from conda-forge"):
+        cache.cached(
+            "tools",
+            [_LINUX_64],
+            lambda folder: conda.install(packages, folder, "the simulators", _MANUAL_INSTALL),
+        )
     for name in SIMULATORS:
         if not find(name):
             raise TlcemuError(
@@ -162,34 +152,6 @@ def require_plain_cache() -> None:
             "Verilator cannot build, and no simulator can be installed, in a folder with a space, "
             f"such as {cache.root()}. Set TLCEMU_CACHE to one without"
         )
-
-
-def raise_if_killed(title: str, status: int) -> None:
-    """Raises if a program's exit status says that a signal ended it."""
-    # Verilator aborts at $fatal and $stop, which is the design's doing.
-    if status >= 0 or -status == signal.SIGABRT:
-        return
-    name = next((each.name for each in signal.Signals if each == -status), f"signal {-status}")
-    if name in ("SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE"):
-        raise TlcemuError(f"{title} crashed ({name}). Try another simulator, or a later version")
-    cause = (
-        "Something stopped it, or memory ran out" if name == "SIGKILL" else "Something stopped it"
-    )
-    raise TlcemuError(f"{title} was killed ({name}) before it finished. {cause}. Run it again")
-
-
-def stopped_early(title: str, simulator: "subprocess.Popen[str]", printed: str) -> TlcemuError:
-    """The error for a simulator that ended while it still had work to do."""
-    with suppress(subprocess.TimeoutExpired):
-        raise_if_killed(title, simulator.wait(timeout=5))
-    if not printed:
-        # Icarus catches SIGTERM, SIGHUP and SIGINT, and exits without a word.
-        return TlcemuError(
-            f"{title} was stopped before it finished, and gave no reason. Run it again"
-        )
-    return TlcemuError(
-        f"{title} stopped early ({printable(printed)}). Check for free memory and disk space"
-    )
 
 
 def environment() -> dict[str, str]:

@@ -1,24 +1,18 @@
 """A board in a simulator, reached only through its pads."""
 
-import os
-import subprocess
-import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tlcemu import process
 from tlcemu.boards.protocol import BAUD
 from tlcemu.boards.stream import MAX_BAUD
 from tlcemu.boards.toolchain import yowasp
 from tlcemu.boards.toolchain.build import Image
 from tlcemu.boards.toolchain.netlist import Netlist
 from tlcemu.sim.board.verilog import netlist_verilog
-from tlcemu.sim.build import Build, build
-from tlcemu.sim.tools import stopped_early
+from tlcemu.sim.build import Build, RunningBench, build
 from tlcemu.templating import templates
 from tlcemu.units import SECOND
 
@@ -80,28 +74,21 @@ def compile_bench(image: Image, sources: Mapping[str, str], simulator: str = "ic
 class BoardBench:
     """A running simulation. Its time stands still between calls."""
 
-    def __init__(self, simulator: "subprocess.Popen[str]", folder: Path) -> None:
-        self._simulator, self._folder = simulator, folder
+    def __init__(self, running: RunningBench) -> None:
+        self._running = running
 
     def play(self, *runs: Steps) -> tuple[NDArray[np.uint8], bytes]:
         """The samples, as the characters 0, 1, x and z in a row, and what the link sent."""
-        assert self._simulator.stdin and self._simulator.stdout
-        (self._folder / "steps.bin").write_bytes(b"".join(run.tobytes() for run in runs))
-        with suppress(BrokenPipeError):  # Then no answer comes either.
-            os.write(self._simulator.stdin.fileno(), b"\n")
-        answer = self._simulator.stdout.readline().strip()
-        if answer != "played":
-            raise stopped_early("the simulator", self._simulator, answer)
-        received = (self._folder / "received.txt").read_text().lower().replace("x", "0")
-        return np.fromfile(self._folder / "samples.txt", np.uint8), bytes.fromhex(received)
+        folder = self._running.folder
+        (folder / "steps.bin").write_bytes(b"".join(run.tobytes() for run in runs))
+        self._running.start_batch()
+        self._running.finish_batch()
+        received = (folder / "received.txt").read_text().lower().replace("x", "0")
+        return np.fromfile(folder / "samples.txt", np.uint8), bytes.fromhex(received)
 
 
 @contextmanager
 def powered(compiled: Build) -> Iterator[BoardBench]:
     """The first step must last until the FPGA has loaded: `verilog.CONFIGURED_PS`."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with (
-        tempfile.TemporaryDirectory(prefix="tlcemu-") as scratch,
-        process.started(compiled.command(), cwd=scratch, env=None, **pipes) as simulator,
-    ):
-        yield BoardBench(simulator, Path(scratch))
+    with compiled.started() as running:
+        yield BoardBench(running)

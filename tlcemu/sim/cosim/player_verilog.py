@@ -1,21 +1,13 @@
-"""The exported cores in Icarus or Verilator.
+"""The exported cores in Icarus or Verilator, played a batch at a time by a small Verilog bench."""
 
-Waking Python at each edge would be ten to thirty times slower, so a small Verilog bench plays whole
-batches from a file. A line on its standard input starts each, and it answers with a line.
-"""
-
-import os
 import struct
-import tempfile
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from itertools import tee
 from pathlib import Path
-from subprocess import PIPE, STDOUT, Popen
 
 import numpy as np
 
-from tlcemu import process
 from tlcemu.export.cores import chain_verilog
 from tlcemu.model.recorder import Samples
 from tlcemu.parts import Part
@@ -46,37 +38,21 @@ class VerilogPlayer(Player):
         self._build = build(simulator, sources, "tlcemu_bench", fast=True)
 
     def play(self, batches: Iterable[Batch]) -> Generator[Outputs, None, None]:
-        with (
-            tempfile.TemporaryDirectory(prefix="tlcemu-") as scratch,
-            process.started(
-                self._build.command(), cwd=scratch, stdin=PIPE, stdout=PIPE, stderr=STDOUT
-            ) as simulator,
-        ):
-            assert simulator.stdin
+        with self._build.started() as bench:
             finished, faults = None, 0
             for batch in batches:
-                self._write(Path(scratch), batch, faults)
+                self._write(bench.folder, batch, faults)
                 faults += len(batch.faults)
-                with suppress(OSError):  # If it has died, `_wait_for` says so.
-                    os.write(simulator.stdin.fileno(), b"\n")
+                bench.start_batch()
                 if finished:
                     yield finished  # It is compared while the simulator plays the next.
-                self._wait_for(simulator)
-                finished = {name: self._read(Path(scratch), name, batch) for name in self.widths}
+                bench.finish_batch()
+                finished = {name: self._read(bench.folder, name, batch) for name in self.widths}
                 # Some file systems write a file to disk at once if it replaces an old one.
-                for path in Path(scratch).glob("*.bin"):
+                for path in bench.folder.glob("*.bin"):
                     path.unlink()
         if finished:
             yield finished
-
-    def _wait_for(self, simulator: "Popen[str]") -> None:
-        assert simulator.stdout
-        printed = []
-        for line in simulator.stdout:
-            if line.strip() == "played":
-                return
-            printed += line.split()
-        raise tools.stopped_early(self.title, simulator, " ".join(printed[-30:]))
 
     def _write(self, folder: Path, batch: Batch, earlier_faults: int) -> None:
         flips = np.zeros_like(batch.levels)
@@ -105,6 +81,13 @@ class VerilogPlayer(Player):
 
 
 class SegmentedPlayer(Player):
+    """A long chain as several short ones, each in a simulator of its own.
+
+    In one simulator, the time for each chip grows with the chain, to compile and to run. Segments
+    share one build and run side by side. Each is fed the output of the RTL before it, never what
+    the model expects.
+    """
+
     def __init__(self, part: Part, chain: int, simulator: str) -> None:
         super().__init__(part, chain)
         size = SEGMENT * -(-chain // (SEGMENT * _MAX_SEGMENTS))
