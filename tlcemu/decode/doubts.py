@@ -410,8 +410,8 @@ def _settle_control(guesser: Guesser, pin: Pin, found: Assumptions) -> None:
     cure = "" if pin.is_clock else f", or --tie {name}=low if it is tied low"
     if choice := guesser.chosen.get(name):
         if rivals is not None:
-            others = list_signals(guesser.signals, rivals)
-            why = f"but it could also be {others}" if rivals else "on little evidence"
+            listed_rivals = list_signals(guesser.signals, rivals)
+            why = f"but it could also be {listed_rivals}" if rivals else "on little evidence"
             message = (
                 f"It was guessed that {name} is {label(guesser, choice.signal)}, {why}. Use "
                 f"{flag(guesser, name, choice.signal)} to confirm it{cure}."
