@@ -43,7 +43,7 @@ class StatusRead:
     pin: str
     times: tuple[int, ...]
     _chain: int = field(repr=False)
-    _decode_chip: Callable[[int, int], Status] = field(repr=False)
+    _meaning: Callable[[int, int], Status] = field(repr=False)
     """Takes a chip's number, and its bits as a number whose top bit was sent first."""
 
     def decode(self, samples: Iterable[int]) -> list[Status]:
@@ -62,7 +62,7 @@ class StatusRead:
         size = len(levels) // self._chain
         # The farthest chip's bits come out first.
         words = [_number(levels[at : at + size]) for at in range(0, len(levels), size)]
-        return [self._decode_chip(chip, word) for chip, word in enumerate(reversed(words))]
+        return [self._meaning(chip, word) for chip, word in enumerate(reversed(words))]
 
 
 def set_bits(mask: int) -> tuple[int, ...]:
