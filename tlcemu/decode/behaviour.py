@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from tlcemu.capture.reader import Signal
 from tlcemu.decode import names
+from tlcemu.decode.arrays import Mask
+from tlcemu.decode.frames import Frames
 from tlcemu.trace import ClockIndices, Times, Toggles, Wave, Z
 from tlcemu.units import NS, US
 
-Mask = NDArray[np.bool_]
 Scores = NDArray[np.float64]
 
 BYTE = 8
@@ -160,9 +161,8 @@ class Framing:
     ) -> None:
         self.clock, self.latch, self.end = clock, latch, end
         self.rises, self.falls = latch.pulses
-        self.ends = clock.count(self.rises)
-        """The number of clocks before each pulse."""
-        self.clocks = self.ends - np.concatenate([[0], self.ends[:-1]])[: len(self.ends)]
+        frames = Frames(clock.count(self.rises))
+        self.ends, self.clocks = frames.ends, frames.clocks
         self.covered = clock.count(self.falls - 1) - self.ends
         """The number of clocks during each pulse."""
         while_low = self.clocks[1:] - self.covered[:-1]

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tlcemu.chips.tlc5926.modes import find_switches
-from tlcemu.decode.behaviour import BYTE, MAX_EDGES, Candidate, Evidence, Framing, Mask, share
+from tlcemu.decode.arrays import Mask
+from tlcemu.decode.behaviour import BYTE, MAX_EDGES, Candidate, Evidence, Framing, share
 from tlcemu.decode.hints import PinHints
 from tlcemu.parts import Pin
 from tlcemu.trace import ClockIndices, Toggles
