@@ -64,8 +64,8 @@ def test_the_glitch_filter_drops_pulses_up_to_its_length(tmp_path):
     [
         ({"pins": {"LAT": "LE"}}, "a TLC5926 has no pin 'LAT'"),
         ({"pins": {"OE": "LE", "oe_n": "OE"}}, "OE is given twice"),
-        ({"pins": {"OE": "OE"}, "ties": {"OE": "low"}}, "both a --pin and a --tie"),
-        ({"ties": {"OE": "off"}}, "--tie takes low or high"),
+        ({"pins": {"OE": "OE"}, "ties": {"OE": "low"}}, "both a signal and a tie"),
+        ({"ties": {"OE": "off"}}, "Give low or high"),
         ({"ties": {"SDO": "low"}}, "SDO is an output"),
         ({"sample_rate": 0}, "not a valid sample rate"),
         ({"glitch": -1}, "cannot be negative"),

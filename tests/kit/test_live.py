@@ -5,11 +5,12 @@ from random import Random
 import pytest
 
 from tlcemu.chips import PARTS
-from tlcemu.circuit.live import Live, SignalLog
+from tlcemu.circuit.wiring import Wire, Wiring
 from tlcemu.drivers import random_traffic
 from tlcemu.errors import TlcemuError
 from tlcemu.replay import replay
 from tlcemu.sim.kit.connect import match_pins, parse_signal
+from tlcemu.sim.kit.logs import LoggedChain, SignalLog
 from tlcemu.trace import X, Z
 
 
@@ -29,7 +30,7 @@ def test_changes_in_any_order_and_with_x_and_z_give_what_a_replay_gives(chip, se
         instants.setdefault(fault.time, []).append(fault)
 
     logs = {pin.name: SignalLog() for pin in part.inputs}
-    live = Live(part, 2, 0, logs)
+    live = LoggedChain(Wiring(part, 2, {pin: Wire(pin) for pin in logs}, {}), 0, logs)
     for time, notes in sorted(instants.items()):
         random.shuffle(notes)
         for note in notes:
@@ -51,6 +52,12 @@ def test_changes_in_any_order_and_with_x_and_z_give_what_a_replay_gives(chip, se
 
 def wired(names, **options):
     return match_pins(PARTS["tlc5926"], "top", names.split(), **options).signals
+
+
+@pytest.mark.parametrize("word", [1, True, "1", "high", "HIGH", "true"])
+def test_a_tie_takes_the_words_of_the_command_line(word):
+    circuit = match_pins(PARTS["tlc5926"], "top", ["sdi", "clk", "le"], ties={"oe_n": word})
+    assert circuit.wirings[0].ties == {"OE": 1}
 
 
 def test_pins_are_found_by_either_name_in_any_case():
@@ -81,9 +88,9 @@ def test_a_tilde_inverts_unless_it_is_part_of_the_name(text, parsed):
         ("sdi clk sck le oe_n", {}, "clk may be its own clock.*pins={'CLK': 'sck'}"),
         ("sdi clk le oe_n miso", {}, "SDO.*pins={'SDO': 'miso'}.*pins={'SDO': None}"),
         ("sdi clk le", {}, "ties={'OE': 0}"),
-        ("sdi clk le", {"ties": {"OE": 2}}, "tied to 0 or 1"),
+        ("sdi clk le", {"ties": {"OE": 2}}, "cannot be tied to 2"),
         ("sdi clk le oe_n", {"ties": {"SDO": 0}}, "SDO is an output"),
-        ("sdi clk le", {"ties": {"OE": 0}, "pins": {"oe_n": "le"}}, "OE is in both"),
+        ("sdi clk le", {"ties": {"OE": 0}, "pins": {"oe_n": "le"}}, "OE is given both"),
     ],
 )
 def test_a_doubtful_pin_is_refused(names, options, message):

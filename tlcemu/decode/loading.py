@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tlcemu.capture.formats.detect import name_of, opened
 from tlcemu.capture.gather import cropped, gather, inverted, without_glitches
 from tlcemu.capture.reader import CaptureReader, Unreadable
 from tlcemu.chips import PARTS, get_part
+from tlcemu.circuit.wiring import by_pin, pins_and_ties
 from tlcemu.decode import names
 from tlcemu.decode.behaviour import other_device_wave
 from tlcemu.decode.doubts import Doubt, assumptions
@@ -31,10 +32,6 @@ from tlcemu.files import StrPath
 from tlcemu.parts import Part
 from tlcemu.trace import Trace, Wave, X
 from tlcemu.units import format_rate, format_time
-
-T = TypeVar("T")
-
-_LEVELS = {"low": 0, "0": 0, "false": 0, "high": 1, "1": 1, "true": 1}
 
 
 @dataclass(frozen=True)
@@ -256,32 +253,3 @@ def _window(reader: CaptureReader, start: int | None, end: int | None) -> tuple[
         reader.start if start is None else max(int(start), reader.start),
         reader.end if end is None else min(int(end), reader.end),
     )
-
-
-def pins_and_ties(
-    part: Part, pins: Mapping[str, str] | None, ties: Mapping[str, str | int] | None
-) -> tuple[dict[str, str], dict[str, int]]:
-    """The signals and the levels that the user gave, under the pins' datasheet names."""
-    given, tied = by_pin(part, pins), _tied_levels(part, ties)
-    if both := given.keys() & tied.keys():
-        raise TlcemuError(f"{min(both)} has both a --pin and a --tie. Keep one")
-    return given, tied
-
-
-def by_pin(part: Part, values: Mapping[str, T] | None) -> dict[str, T]:
-    found: dict[str, T] = {}
-    for name, value in (values or {}).items():
-        if found.setdefault(part.pin(name).name, value) != value:
-            raise TlcemuError(f"{part.pin(name).name} is given twice. Keep one")
-    return found
-
-
-def _tied_levels(part: Part, ties: Mapping[str, str | int] | None) -> dict[str, int]:
-    levels = {}
-    for pin, level in by_pin(part, ties).items():
-        if part.pin(pin) not in part.inputs:
-            raise TlcemuError(f"{pin} is an output, so it cannot be tied. Leave out that --tie")
-        if str(level).lower() not in _LEVELS:
-            raise TlcemuError(f"--tie takes low or high, not {level!r}, as in --tie {pin}=low")
-        levels[pin] = _LEVELS[str(level).lower()]
-    return levels

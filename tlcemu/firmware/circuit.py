@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from tlcemu.circuit.wiring import McuPin, Wiring
+from tlcemu.circuit.wiring import Wire, Wiring
 from tlcemu.decode.loading import pins_and_ties
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
@@ -88,7 +88,7 @@ class FirmwareCircuit:
     def without_outputs(self) -> Self:
         inputs = {pin: name for pin, name in self.pins.items() if not self.part.pin(pin).is_output}
         wiring = self.wiring()
-        unused = frozenset(wiring.wires[pin].pin for pin in wiring.outputs)
+        unused = frozenset(wiring.wires[pin].signal for pin in wiring.outputs)
         return replace(self, pins=inputs, unused=unused)
 
     def with_guesses(self, pins: Mapping[str, str], chain: int) -> Self:
@@ -102,11 +102,13 @@ class FirmwareCircuit:
 
     def wiring(self) -> Wiring:
         wires = {
-            pin: McuPin(self.signals[name.removeprefix("~")], name.startswith("~"))
+            pin: Wire(self.signals[name.removeprefix("~")], name.startswith("~"))
             for pin, name in self.pins.items()
         }
         for pin, wire in wires.items():
-            others = [other for other in wires if other != pin and wires[other].pin == wire.pin]
+            others = [
+                other for other in wires if other != pin and wires[other].signal == wire.signal
+            ]
             if others and self.part.pin(pin).is_output:
                 raise TlcemuError(
                     f"{pin} is an output of the chips, so it cannot share {self.pins[pin]} with "

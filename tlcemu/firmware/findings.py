@@ -49,7 +49,7 @@ def missing_pwm_clocks(
     """A capture may lack a probe, but a run sees every pin. So without pulses no LED may light."""
     doubted = {pin for f in report.findings if f.rule == "uncertain" for pin in f.pins}
     for pin in pwm_clocks(wiring.part) - {*wiring.ties, *doubted}:
-        if pin not in wiring.wires or changes.get(wiring.wires[pin].pin, 0) <= 2:
+        if pin not in wiring.wires or changes.get(wiring.wires[pin].signal, 0) <= 2:
             message = (
                 f"No pin was found to give {pin} pulses, and without them no LED lights. "
                 f"{program.advice_on_pwm_clock(pin)}A separate oscillator is not simulated: "

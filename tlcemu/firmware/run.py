@@ -174,7 +174,7 @@ class Run:
     def _notes(self, report: Report, wiring: Wiring) -> Iterator[str]:
         program, recording = self.circuit.program, self.recording
         yield from (*program.notes(wiring), *self.notes, *self._caveats)
-        wired = {*self.circuit.signals.values(), *(wire.pin for wire in wiring.wires.values())}
+        wired = {*self.circuit.signals.values(), *(wire.signal for wire in wiring.wires.values())}
         undriven, spare = wired - recording.changes.keys(), recording.candidates - wired
         if is_miswired := bool(undriven and spare):
             never, did = (
@@ -213,7 +213,7 @@ class Run:
             return {}
         port, wires = circuit.part.serial_ports[0], circuit.wiring().wires
         on_spi = {port.data: buses[0].data, port.clock: buses[0].clock}
-        named = {pin: wires[pin].pin for pin in on_spi if pin in wires}
+        named = {pin: wires[pin].signal for pin in on_spi if pin in wires}
         unnamed = {pin: wire for pin, wire in on_spi.items() if pin not in named}
         is_taken = not {*circuit.signals.values(), *circuit.unused}.isdisjoint(unnamed.values())
         settled = {*circuit.ties, *(circuit.display.own_pins if circuit.display else ())}

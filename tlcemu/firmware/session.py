@@ -88,7 +88,7 @@ class Firmware:
         if not (wire := self._run.circuit.wiring().wires.get(pin)):
             raise TlcemuError(f"waiting for a latch needs {pin}. Name its pin in pins=")
         while self.now < end:
-            self._run.request.pause_on_pin = wire.pin
+            self._run.request.pause_on_pin = wire.signal
             self._advance(end)
             for latch in reversed(self._chips().latches):
                 if latch.time <= start:

@@ -1,12 +1,14 @@
 """An AVR program, and how to start Node on it."""
 
 from base64 import b64encode
+from collections.abc import Callable
 from dataclasses import asdict
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from tlcemu import cache
+from tlcemu.circuit.live import LiveChain
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.errors import TlcemuError
 from tlcemu.firmware.avr import node
@@ -14,7 +16,8 @@ from tlcemu.firmware.avr.devices import get_device
 from tlcemu.firmware.avr.image import read_image
 from tlcemu.firmware.child import Launch, Program
 from tlcemu.firmware.recording import CLKO
-from tlcemu.parts import Part
+from tlcemu.parts import Part, Pin
+from tlcemu.trace import edge_order
 from tlcemu.units import format_rate
 
 DEFAULT_CLOCK_HZ = 16e6
@@ -49,7 +52,7 @@ class AvrProgram(Program):
             "hz": self._hz,
             "flash": b64encode(self._image.flash).decode(),
             "eeprom": b64encode(self._image.eeprom).decode(),
-            "wiring": wiring.masks(),
+            "wiring": _masks(wiring),
             "records_clock": self._records_clock(wiring),
             "chips": _chips_js(wiring.part, wiring.outputs) if wiring.outputs else None,
         }
@@ -58,7 +61,7 @@ class AvrProgram(Program):
     def notes(self, wiring: Wiring) -> list[str]:
         device = self._device
         notes = [f"Ran on a simulated {device.title} at {format_rate(self._hz)}, from power-on."]
-        if pins := [pin for pin, wire in wiring.wires.items() if wire.pin == CLKO]:
+        if pins := [pin for pin, wire in wiring.wires.items() if wire.signal == CLKO]:
             fuse = "The file programs the CKOUT fuse. " if self._image.has_clock_output else ""
             notes.append(
                 f"{fuse}CLKO is taken to rise half a cycle after the ports change. The AVR's "
@@ -74,19 +77,42 @@ class AvrProgram(Program):
         return f"If the CKOUT fuse gives it the AVR's clock on {label}, say so: --pin {pin}=CLKO. "
 
     def _records_clock(self, wiring: Wiring) -> bool:
-        pins = {wire.pin: pin for pin, wire in wiring.wires.items()}
+        pins = {wire.signal: pin for pin, wire in wiring.wires.items()}
         if CLKO not in pins:
             return False
         label = self.label(self._device.clock_output)
         if other := pins.get(self._device.clock_output):
             raise TlcemuError(f"CLKO takes over {label}, so {other} needs another pin")
-        on_clock = {pin for pin, wire in wiring.wires.items() if wire.pin == CLKO}
+        on_clock = {pin for pin, wire in wiring.wires.items() if wire.signal == CLKO}
         if wrong := on_clock - pwm_clocks(wiring.part):
             raise TlcemuError(
                 f"{min(wrong)} is on CLKO ({label} with the CKOUT fuse), which gives the AVR's "
                 "clock without a pause. Only a PWM clock can use that. Give it another pin"
             )
         return True
+
+
+def _masks(wiring: Wiring) -> dict[str, Any]:
+    """The wiring as `js/board.js` takes it. Bit n of a mask is for `part.inputs[n]`."""
+    part, wires = wiring.part, wiring.wires
+    names = [pin.name for pin in part.inputs]
+    outputs = [pin.name for pin in part.pins if pin.is_output]
+    first_levels = LiveChain(wiring).chips.level
+
+    def mask(test: Callable[[Pin], object]) -> int:
+        return sum(1 << n for n, pin in enumerate(part.inputs) if test(pin))
+
+    return {
+        "chain": wiring.chain,
+        "inputs": [wires[name].signal if name in wires else None for name in names],
+        "outputs": [(wires[n].signal, outputs.index(n), wires[n].inverted) for n in wiring.outputs],
+        "initial": mask(lambda pin: first_levels[pin.name]),
+        "awaits_low": mask(lambda pin: pin.is_edge_triggered and pin.pull != 0),
+        "pulled": mask(lambda pin: pin.pull is not None),
+        "pulled_up": mask(lambda pin: pin.pull),
+        "inverted": mask(lambda pin: pin.name in wires and wires[pin.name].inverted),
+        "order": [2 * names.index(pin) + (level or 0) for pin, level in edge_order(part)],
+    }
 
 
 def _chips_js(part: Part, outputs: list[str]) -> str:

@@ -8,65 +8,17 @@ import sys
 import threading
 import time
 from base64 import b64decode, b64encode
-from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-from tlcemu.chips import get_part
 from tlcemu.firmware.python import patches
 from tlcemu.firmware.python.script import describe, run_script
-from tlcemu.firmware.python.world import CLOCK, FLOATING, WORLD, Line
-from tlcemu.parts import Pin, Role
+from tlcemu.firmware.python.world import CLOCK, WORLD
 from tlcemu.units import NS
 
 _IDLE_LIMIT_S, _BUSY_LIMIT_S = 5, 30
 """How long, in real time, a script may be idle or busy without letting simulated time pass."""
 _TAIL = 1_000_000
-
-
-def attach_chips(setup: Mapping[str, Any]) -> Callable[[str, int, int], None]:
-    """Puts the model on the lines if the script can read it, and returns its `set_fault`."""
-    part, wires = get_part(setup["chip"]), setup["wires"]
-    WORLD.wired = {pin for pin, _ in wires.values()}
-    outputs = [(name, *wires[name]) for name in wires if part.pin(name).is_output]
-    if not outputs:
-        return lambda kind, value, chip: None
-
-    from tlcemu.model import Model
-    from tlcemu.trace.changes import PinResolver
-
-    model = Model(part, setup["chain"], setup["first_levels"])
-
-    def drive_outputs() -> None:
-        for name, pin, inverted in outputs:
-            line = WORLD.lines[pin]
-            line.chip_level = (model.level(name) or 0) ^ inverted
-            line.update()
-
-    def connect(pin: Pin, line: Line, inverted: bool) -> None:
-        resolver = PinResolver(part, pin, 0)
-        resolver.change(0, FLOATING)
-
-        def change(level: int) -> None:
-            if resolver.change(1, level if level == FLOATING else level ^ inverted) is not None:
-                model.set(pin.name, resolver.level)
-                if pin.role is not Role.DATA:
-                    drive_outputs()
-
-        line.on_change.append(change)
-
-    def set_fault(kind: str, value: int, chip: int) -> None:
-        model.set_fault(kind, value, chip)
-        drive_outputs()
-
-    # Of two inputs on one wire, a clock or a latch goes last (G5).
-    for pin in sorted(part.inputs, key=lambda pin: pin.role not in (Role.DATA, Role.BLANKING)):
-        if pin.name in wires:
-            connect(pin, WORLD.line(wires[pin.name][0]), wires[pin.name][1])
-    for _, name, _ in outputs:
-        WORLD.line(name)
-    drive_outputs()
-    return set_fault
 
 
 class _Parent:
@@ -79,7 +31,13 @@ class _Parent:
         self.setup = json.loads(self._input.readline())
         self.outcome: dict[str, Any] = {}
         self.is_paused = self._has_started = False
-        self._set_fault = attach_chips(self.setup)
+        WORLD.wired = {pin for pin, _ in self.setup["wires"].values()}
+        self._chips = None
+        if self.setup["has_outputs"]:
+            # The model loads numpy, which takes longer than a short script runs.
+            from tlcemu.firmware.python.chips import Chips
+
+            self._chips = Chips(self.setup)
         self._requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -91,8 +49,9 @@ class _Parent:
         request = json.loads(self._requests.get())
         self.is_paused, self._has_started = False, True
         WORLD.slice_start = CLOCK.now
-        for fault in request["faults"]:
-            self._set_fault(*fault)
+        if self._chips:
+            for fault in request["faults"]:
+                self._chips.set_fault(*fault)
         for name, level in request["levels"]:
             WORLD.line(name).outside = level
             WORLD.line(name).update()

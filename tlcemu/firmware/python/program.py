@@ -29,7 +29,8 @@ class PythonProgram(Program):
             "chip": wiring.part.name,
             "chain": wiring.chain,
             "wires": wiring.wires,
-            "first_levels": {pin.name: wiring.first_level(pin) for pin in wiring.part.inputs},
+            "ties": wiring.ties,
+            "has_outputs": bool(wiring.outputs),
         }
         # -B leaves no __pycache__ beside the script, and -P keeps the current folder off the path.
         # A board's files are UTF-8, whatever the host's code page.

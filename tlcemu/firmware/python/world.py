@@ -27,7 +27,8 @@ class Line:
         self.latch = 0
         self.pull = self.outside = self.chip_level = self.level = FLOATING
         self.words = array("I")
-        self.on_change: list[Callable[[int], None]] = []
+        self.on_change: Callable[[Line], None] | None = None
+        """For the chips."""
         self.on_edge: Callable[[int], None] | None = None
         """For the script's own interrupt handler."""
         self._pwm = 0
@@ -97,8 +98,8 @@ class Line:
             return
         before, self.level = self.level, level
         self.words.append(CLOCK.now - WORLD.slice_start << 2 | level)
-        for listener in self.on_change:
-            listener(level)
+        if self.on_change:
+            self.on_change(self)
         if self.on_edge and (before ^ level) & 1:
             self.on_edge(level & 1)
         if self.name == WORLD.pause_on_pin:

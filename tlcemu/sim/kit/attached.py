@@ -12,14 +12,14 @@ import numpy as np
 
 from tlcemu.arguments import Picoseconds, type_checked
 from tlcemu.check import Report
-from tlcemu.circuit.live import SignalLog
 from tlcemu.current import solve
 from tlcemu.errors import TlcemuError
 from tlcemu.model.bits import Bits
 from tlcemu.model.chain import ChainModel, Value, chip_values
 from tlcemu.parts import Register, check_chip
 from tlcemu.sim.kit.connect import Circuit
-from tlcemu.sim.kit.powered import Floats, PoweredChips, Readings, output_pins, stacked
+from tlcemu.sim.kit.logs import SignalLog
+from tlcemu.sim.kit.powered import Floats, PoweredChips, output_pins, stacked
 from tlcemu.sim.kit.verdict import BrokenRule, Checker
 from tlcemu.trace import Fault, Trace, X
 from tlcemu.units import format_time, listed, parse_time
@@ -30,7 +30,7 @@ _NEEDS_LENGTH = "the kit must know how long the display's chains are. Attach it 
 
 
 class LatchWait:
-    """Waits from `start` until each group has latched its entry of `registers`, if it has one."""
+    """Waits from `start` until each wiring has latched its entry of `registers`, if it has one."""
 
     def __init__(
         self,
@@ -41,33 +41,34 @@ class LatchWait:
     ) -> None:
         self._powered, self._start, self._timeout = powered, start, parse_time(str(timeout))
         self._registers = {n: register for n, register in enumerate(registers) if register}
-        groups = powered().circuit.groups
-        keys = (groups[n].signals[register.serial.latch] for n, register in self._registers.items())
-        self.signals = list(dict.fromkeys(keys))
+        wirings = powered().circuit.wirings
+        wires = (wirings[n].wires.get(each.serial.latch) for n, each in self._registers.items())
+        self.signals = list(dict.fromkeys(wire.signal for wire in wires if wire))
         """The keys of the signals on the latch pins."""
 
     def values(self, now: int) -> list[Value] | None:
         """What the chips latched, or None if they have not yet. The present instant is left out."""
         chips = self._powered()
         values: list[Value] = []
-        for index, group in enumerate(chips.circuit.groups):
+        for index, wiring in enumerate(chips.circuit.wirings):
             if (register := self._registers.get(index)) is None:
-                values += [None] * group.length
+                values += [None] * wiring.chain
                 continue
             number = self._first_latch(chips.model(index, now - 1), register)
             if number is None:
                 return None
             bits = chips.read(index, now - 1, partial(_latched, number))
-            values += chip_values([bits], register, group.length)[0]
+            values += chip_values([bits], register, wiring.chain)[0]
         return values
 
     def time_left(self, now: int) -> int:
         left = self._start + self._timeout - now
         if left <= 0:
             register = next(iter(self._registers.values()))
+            pins = listed(self.signals or [register.serial.latch])
             raise BrokenRule(
                 f"no {register.name} latch came within {format_time(self._timeout)}. "
-                f"Check that the design pulses {listed(self.signals)}, or give a longer timeout"
+                f"Check that the design pulses {pins}, or give a longer timeout"
             )
         return left
 
@@ -91,7 +92,7 @@ class AttachedChain(ABC):
     def __init__(
         self, circuit: Circuit, allow: Iterable[str], rext: float | None, strict: bool, corner: str
     ) -> None:
-        self.part = circuit.groups[0].part
+        self.part = circuit.wirings[0].part
         self._circuit = circuit
         if circuit.outputs and not circuit.lengths_are_known:
             raise TlcemuError(f"to drive {min(circuit.outputs)}, {_NEEDS_LENGTH}")
@@ -99,10 +100,12 @@ class AttachedChain(ABC):
         self._checker = Checker(circuit, self._rext, strict, self._is_fed_by_chips)
         self._checker.allow(allow)
         self._outputs = output_pins(circuit, corner, lambda: self._history[-1])
-        inputs = [key for key in {**circuit.signals, **circuit.ties} if key not in circuit.outputs]
-        self._logs = {key: SignalLog() for key in inputs}
-        for key, level in circuit.ties.items():
-            self._logs[key].add(self.now, level)
+        ties = circuit.wirings[0].ties
+        self._logs = {
+            key: SignalLog() for key in (*circuit.signals, *ties) if key not in circuit.outputs
+        }
+        for pin, level in ties.items():
+            self._logs[pin].add(self.now, level)
         self._faults: list[Fault] = []
         self._history = [PoweredChips(circuit, self._logs, self.now)]
         """The chips from each power-on."""
@@ -122,14 +125,14 @@ class AttachedChain(ABC):
     def chain(self) -> int:
         """The number of chips, which in a display count on from one chain to the next."""
         self._find_lengths()
-        return sum(group.length for group in self._circuit.groups)
+        return sum(wiring.chain for wiring in self._circuit.wirings)
 
     @type_checked
     def set_fault(self, kind: str, value: int, chip: int = 0) -> None:
         """Sets a fault input of one chip, such as `led_open` with bit n for OUTn."""
         check_chip(chip, self.chain)
         index, _ = self._circuit.locate(chip)
-        self._circuit.groups[index].part.check_fault(kind, value, chip, self.chain)
+        self._circuit.wirings[index].part.check_fault(kind, value, chip, self.chain)
         self._faults.append(Fault(kind, int(value), int(chip), self.now))
         self._powered.set_fault(self._faults[-1], self.now)
         self._update_outputs()
@@ -147,21 +150,21 @@ class AttachedChain(ABC):
 
     def values(self, register: str | None = None) -> list[Value]:
         """What each chip has latched: by default, the values that switch its channels."""
-        return self._readings().values(register)
+        return self._measurable().values(register, self.now)
 
     def lit(self) -> list[int | None]:
         """Each chip's word of the channels that are on now. None if any of them is unknown."""
-        return self._readings().lit()
+        return self._measurable().lit(self.now)
 
     def gain(self) -> Floats:
         """By `[chip, output]`: the factor by which the chip scales its current, or NaN."""
-        return self._readings().gain()
+        return self._measurable().gain(self.now)
 
     def current_ma(self) -> Floats:
         """By `[chip, output]`: the current that each channel sinks now, or NaN if unknown."""
         if self._rext is None:
             raise TlcemuError("a current needs the resistor. Attach the chips with rext=OHMS")
-        return self._readings().current_ma(self._rext)
+        return self._measurable().current_ma(self._rext, self.now)
 
     @type_checked
     def duty(self, start: Picoseconds, end: Picoseconds | None = None) -> Floats:
@@ -222,11 +225,12 @@ class AttachedChain(ABC):
     def _is_fed_by_chips(self) -> bool:
         """Whether the serial data is what the chips of another call shift out."""
         outputs = [pin for other in self._others for pin in other._outputs.values()]
-        waves, signals = self.trace().waves, self._circuit.groups[0].signals
+        trace = self.trace()
+        waves = self._circuit.wirings[0].trace(trace.waves, trace.start, trace.end).waves
         for port in self.part.serial_ports:
-            clock = waves[signals[port.clock]]
+            clock = waves[port.clock]
             times = clock.times[clock.levels == 1] - 1
-            taken = waves[signals[port.data]].at(times)
+            taken = waves[port.data].at(times)
             for output in outputs:
                 sent = np.array([output.level(time) for time in times.tolist()])
                 if {0, 1} <= set(sent) and (sent == taken)[sent != X].all():
@@ -244,9 +248,10 @@ class AttachedChain(ABC):
         self._find_lengths()
         return wait.values(self.now)
 
-    def _readings(self) -> Readings:
+    def _measurable(self) -> PoweredChips:
+        """The chips, with the length of every chain known."""
         self._find_lengths()
-        return Readings(self._powered, self.now)
+        return self._powered
 
     def _find_lengths(self) -> None:
         """If a display does not say how long its chains are, takes that from the traffic so far."""
@@ -282,6 +287,6 @@ class AttachedChain(ABC):
         waves = {key: log.wave(start, end) for key, log in self._logs.items()}
         times = ((fault, max(fault.time or 0, start)) for fault in self._faults)
         faults = tuple(fault._replace(time=time) for fault, time in times if time <= end)
-        assumed = self._circuit.assumed
-        tied = frozenset(self._circuit.ties) - assumed
-        return Trace(waves, start, end, assumed=assumed, faults=faults, tied=tied)
+        wiring = self._circuit.wirings[0]
+        tied = frozenset(wiring.ties) - wiring.assumed
+        return Trace(waves, start, end, assumed=wiring.assumed, faults=faults, tied=tied)

@@ -9,7 +9,7 @@ import cocotb.simtime
 from cocotb.handle import HierarchyObject, LogicArrayObject, LogicObject, PackedObject
 
 from tlcemu.errors import TlcemuError
-from tlcemu.sim.kit.connect import not_one_bit, parse_signal, shared_signal
+from tlcemu.sim.kit.connect import not_one_bit, parse_signal
 from tlcemu.trace import X, Z
 
 _LOGIC = (LogicObject, LogicArrayObject, PackedObject)
@@ -87,7 +87,10 @@ def find_bits(
     for pin in driven:
         for other, bit in bits.items():
             if other != pin and bit.wire == bits[pin].wire:
-                raise shared_signal(bit.handle._name, pin, other)
+                raise TlcemuError(
+                    f"{bit.handle._name} is both {pin} and {other}. "
+                    f"The kit drives {pin}, so give it its own wire"
+                )
     return bits
 
 

@@ -51,7 +51,8 @@ class Controller:
         self._time = Timebase()
         self._design = getattr(dut, "_name", "")
         signals = signals_of(dut)
-        given, _, self._absent = match_pins(driver.part, self._design, signals, prefix, pins, ties)
+        (wiring,), given, _ = match_pins(driver.part, self._design, signals, prefix, pins, ties)
+        self._absent = wiring.assumed
         inputs = [pin.name for pin in driver.part.inputs if pin.name in given]
         self._bits = find_bits(dut, given, driven=inputs)
         self._levels: dict[str, int] = {}

@@ -112,9 +112,7 @@ class AmaranthChain(AttachedChain):
             await ctx.delay(wait.time_left(self.now) / SECOND).changed(*signals)
 
     def _signals(self, keys: Iterable[str]) -> list[Signal]:
-        return [
-            signal for key in keys if key in self._bits for signal in signals_in(self._bits[key][0])
-        ]
+        return [signal for key in keys for signal in signals_in(self._bits[key][0])]
 
     def _watch(self, key: str) -> _Task:
         """Each input has its own task. A wait for several signals leaks on the quiet ones."""

@@ -8,7 +8,7 @@ import cocotb
 from cocotb.triggers import First, Timer
 
 from tlcemu.arguments import type_checked
-from tlcemu.circuit.live import LEVEL_BITS
+from tlcemu.circuit.wiring import Wire
 from tlcemu.display import Display
 from tlcemu.files import StrPath
 from tlcemu.model.chain import Value
@@ -16,6 +16,7 @@ from tlcemu.sim.kit import cocotb_private
 from tlcemu.sim.kit.attached import LATCH_TIMEOUT, AttachedChain
 from tlcemu.sim.kit.cocotb_pins import SignalBit, Timebase, find_bits, signals_of
 from tlcemu.sim.kit.connect import ChipNames, Circuit, DesignSignals, connect
+from tlcemu.sim.kit.logs import LEVEL_BITS
 from tlcemu.sim.kit.powered import OutputPin
 from tlcemu.sim.kit.verdict import BrokenRule
 from tlcemu.trace import X
@@ -90,7 +91,7 @@ class CocotbChain(AttachedChain):
         """Waits for the next latch of a register, and returns what `values` then gives."""
         __tracebackhide__ = True
         wait = self._latch_wait(register, timeout)
-        changes = {self._bits[key].handle.value_change for key in wait.signals if key in self._bits}
+        changes = {self._bits[key].handle.value_change for key in wait.signals}
         while True:
             await Timer(self._time.steps(1))
             if (values := self._latched(wait)) is not None:
@@ -125,9 +126,12 @@ class CocotbChain(AttachedChain):
             letter: (level, [each.follow for each in self._drivers if each.pin.follows(key, level)])
             for letter, level in bit.levels.items()
         }
-        groups = self._circuit.groups
-        data = {group.signals[port.data] for group in groups for port in group.part.serial_ports}
-        return bit.position, by_letter, self._logs[key].entries.append, key in data
+        is_data = any(
+            wiring.wires.get(port.data) == Wire(key)
+            for wiring in self._circuit.wirings
+            for port in wiring.part.serial_ports
+        )
+        return bit.position, by_letter, self._logs[key].entries.append, is_data
 
     def _replaces(self, earlier: "CocotbChain") -> bool:
         """Whether these chips were attached in the place of earlier ones."""

@@ -1,19 +1,23 @@
-"""All the attached chips, from one power-on to the next. Chips are numbered across the groups."""
+"""What the attached chips hold at any time, and when their output pins change."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tlcemu.circuit.live import Live, SignalLog, causes_of
+from tlcemu.circuit.live import causes_of
+from tlcemu.circuit.wiring import Wire, Wiring
 from tlcemu.errors import TlcemuError
 from tlcemu.model.bits import Bits
 from tlcemu.model.chain import ChainModel, Value, chip_values
 from tlcemu.parts import Register, Role
 from tlcemu.replay import replay
-from tlcemu.sim.kit.connect import ChipGroup, Circuit
+from tlcemu.sim.kit.connect import Circuit
+from tlcemu.sim.kit.logs import LoggedChain, SignalLog
 from tlcemu.trace import Fault, X
 from tlcemu.units import NS
 
@@ -21,15 +25,15 @@ Floats = NDArray[np.float64]
 
 
 class PoweredChips:
-    """The model of each group.
+    """The model of each wiring, from one power-on to the next. Chips are numbered across them.
 
     A model takes only 0 and 1 as data. So a mixed chain is run twice, once with the unknown bits
-    that pass between its groups as 0 and once as 1, and whatever differs is unknown.
+    that pass between its stretches as 0 and once as 1, and whatever differs is unknown.
     """
 
     def __init__(self, circuit: Circuit, logs: Mapping[str, SignalLog], start: int) -> None:
-        self.circuit, self._groups, self.start = circuit, circuit.groups, start
-        fills = (0, 1) if any(group.follows for group in self._groups) else (X,)
+        self.circuit, self._wirings, self.start = circuit, circuit.wirings, start
+        fills = (0, 1) if circuit.is_mixed else (X,)
         self.has_faults = False
         self._runs = [self._models(logs, fill) for fill in fills]
 
@@ -41,11 +45,11 @@ class PoweredChips:
             run[index].set_fault(fault._replace(chip=chip), time)
 
     def read(self, index: int, until: int, get: Callable[[ChainModel], Bits]) -> Bits:
-        """A word from the model of one group."""
+        """A word from the model of one wiring."""
         return reduce(_agreed, (get(self._advance(run, index, until)) for run in self._runs))
 
     def model(self, index: int, until: int) -> ChainModel:
-        """The model of one group, for what does not depend on the data."""
+        """The model of one wiring, for what does not depend on the data."""
         return self._advance(self._runs[0], index, until)
 
     def serial_level(self, index: int, pin: str, time: int) -> int:
@@ -65,35 +69,77 @@ class PoweredChips:
         return levels.pop() if len(levels) == 1 else X
 
     def on_time(self, start: int, end: int) -> Iterator[Floats]:
-        """For each group, by `[chip, output]`: picoseconds for which it was on, or NaN."""
-        for index, group in enumerate(self._groups):
+        """For each wiring, by `[chip, output]`: picoseconds for which it was on, or NaN."""
+        for index, wiring in enumerate(self._wirings):
             times = []
             for run in self._runs:
-                if group.follows:
+                if index and self.circuit.is_mixed:
                     self._advance(run, index - 1, end)
-                live = run[index]
-                trace = live.trace(end)
-                lit, unknown = replay(trace, group.part, group.length).on_time([start, end])
-                times.append(np.where(unknown, np.nan, lit).reshape(group.length, -1))
+                played = replay(run[index].trace(end), wiring.part, wiring.chain)
+                lit, unknown = played.on_time([start, end])
+                times.append(np.where(unknown, np.nan, lit).reshape(wiring.chain, -1))
             yield np.where(times[0] == times[-1], times[0], np.nan)
 
-    def _models(self, logs: Mapping[str, SignalLog], unknown_as: int) -> list[Live]:
-        models: list[Live] = []
-        for index, (part, length, signals, follows) in enumerate(self._groups):
-            inputs = {pin.name: logs[signals[pin.name]] for pin in part.inputs}
-            if follows:
-                for port, before in zip(
-                    part.serial_ports, models[-1].part.serial_ports, strict=True
-                ):
-                    inputs[port.data] = models[-1].outputs[before.output]
-            outputs = {pin for pin in signals if pin not in inputs}
-            if any(group.follows for group in self._groups[index + 1 :]):
-                outputs |= {port.output for port in part.serial_ports}
-            models.append(Live(part, length, self.start, inputs, outputs, unknown_as))
+    def values(self, register: str | None, time: int) -> list[Value]:
+        registers = enumerate(self.circuit.registers(register))
+        return [value for index, found in registers for value in self._values(index, found, time)]
+
+    def lit(self, time: int) -> list[int | None]:
+        return [
+            None if word.unknown else word.value
+            for index, wiring in enumerate(self._wirings)
+            for word in self._state(index, "out", time).split(wiring.part.channels, wiring.chain)
+        ]
+
+    def gain(self, time: int) -> Floats:
+        return stacked([self._gain(index, time) for index in range(len(self._wirings))])
+
+    def current_ma(self, ohms: float, time: int) -> Floats:
+        currents = []
+        for index, wiring in enumerate(self._wirings):
+            on, unknown = (
+                self._state(index, "out", time) & ~self.model(index, time).fault["led_open"]
+            )
+            bit = np.arange(wiring.part.channels * wiring.chain, dtype=object).reshape(
+                wiring.chain, -1
+            )
+            ma = wiring.part.electrical.unscaled_ma(ohms) * self._gain(index, time)
+            currents.append(np.where(unknown >> bit & 1, np.nan, np.where(on >> bit & 1, ma, 0)))
+        return stacked(currents)
+
+    def _state(self, index: int, output: str, time: int) -> Bits:
+        return self.read(index, time, attrgetter(output))
+
+    def _values(self, index: int, register: Register | None, time: int) -> list[Value]:
+        length = self._wirings[index].chain
+        if register is None:
+            return [None] * length
+        return chip_values([self._state(index, register.output, time)], register, length)[0]
+
+    def _gain(self, index: int, time: int) -> Floats:
+        part, length = self._wirings[index].part, self._wirings[index].chain
+        scale, trim = part.electrical.scale, part.electrical.trim
+        trims = self._values(index, part.register(trim), time) if trim else [0] * length
+        rows = (each if isinstance(each, list) else [each] * part.channels for each in trims)
+        return np.array([[np.nan if each is None else scale(each) for each in row] for row in rows])
+
+    def _models(self, logs: Mapping[str, SignalLog], unknown_as: int) -> list[LoggedChain]:
+        if not self.circuit.is_mixed:
+            return [LoggedChain(wiring, self.start, logs) for wiring in self._wirings]
+        models: list[LoggedChain] = []
+        for wiring in self._wirings:
+            ports = wiring.part.serial_ports
+            links = {port.output: Wire(port.output) for port in ports}
+            if models:
+                for port, before in zip(ports, models[-1].wiring.part.serial_ports, strict=True):
+                    links[port.data] = Wire(before.output)
+                    logs = {**logs, before.output: models[-1].outputs[before.output]}
+            linked = replace(wiring, wires={**wiring.wires, **links})
+            models.append(LoggedChain(linked, self.start, logs, unknown_as))
         return models
 
-    def _advance(self, run: Sequence[Live], index: int, until: int) -> ChainModel:
-        if self._groups[index].follows:
+    def _advance(self, run: Sequence[LoggedChain], index: int, until: int) -> ChainModel:
+        if index and self.circuit.is_mixed:
             self._advance(run, index - 1, until)
         return run[index].chips(until)
 
@@ -102,53 +148,8 @@ def _agreed(a: Bits, b: Bits) -> Bits:
     return Bits(a.value & b.value, a.unknown | b.unknown | a.value ^ b.value)
 
 
-class Readings:
-    def __init__(self, powered: PoweredChips, time: int) -> None:
-        self._powered, self._groups, self._time = powered, powered.circuit.groups, time
-
-    def values(self, register: str | None) -> list[Value]:
-        registers = enumerate(self._powered.circuit.registers(register))
-        return [value for index, found in registers for value in self._values(index, found)]
-
-    def lit(self) -> list[int | None]:
-        return [
-            None if word.unknown else word.value
-            for index, group in enumerate(self._groups)
-            for word in self._state(index, "out").split(group.part.channels, group.length)
-        ]
-
-    def gain(self) -> Floats:
-        return stacked([self._gain(index) for index in range(len(self._groups))])
-
-    def current_ma(self, ohms: float) -> Floats:
-        currents = []
-        for index, (part, length, *_) in enumerate(self._groups):
-            open_leds = self._powered.model(index, self._time).fault["led_open"]
-            on, unknown = self._state(index, "out") & ~open_leds
-            bit = np.arange(part.channels * length, dtype=object).reshape(length, -1)
-            ma = np.where(on >> bit & 1, part.electrical.unscaled_ma(ohms) * self._gain(index), 0)
-            currents.append(np.where(unknown >> bit & 1, np.nan, ma))
-        return stacked(currents)
-
-    def _state(self, index: int, output: str) -> Bits:
-        return self._powered.read(index, self._time, lambda model: getattr(model, output))
-
-    def _values(self, index: int, register: Register | None) -> list[Value]:
-        length = self._groups[index].length
-        if register is None:
-            return [None] * length
-        return chip_values([self._state(index, register.output)], register, length)[0]
-
-    def _gain(self, index: int) -> Floats:
-        part, length, *_ = self._groups[index]
-        scale, trim = part.electrical.scale, part.electrical.trim
-        trims = self._values(index, part.register(trim)) if trim else [0] * length
-        rows = (each if isinstance(each, list) else [each] * part.channels for each in trims)
-        return np.array([[np.nan if each is None else scale(each) for each in row] for row in rows])
-
-
 def stacked(arrays: Sequence[Floats]) -> Floats:
-    """The rows of all groups. A chip with fewer channels than the others is padded with NaN."""
+    """The rows of all wirings. A chip with fewer channels than the others is padded with NaN."""
     width = max(array.shape[1] for array in arrays)
     return np.concatenate(
         [np.pad(a, ((0, 0), (0, width - a.shape[1])), constant_values=np.nan) for a in arrays]
@@ -176,19 +177,19 @@ def output_pins(
         raise TlcemuError(f"corner is 'typ' or 'max', not {corner!r}")
 
     def serial_output(index: int, pin: str) -> OutputPin:
-        group = circuit.groups[index]
-        rows = [row for row in group.part.delays if row.output == pin]
+        wiring = circuit.wirings[index]
+        rows = [row for row in wiring.part.delays if row.output == pin]
         slowest = max(row.max_ns for row in rows)
         delay_ns = slowest if corner == "max" else rows[0].typ_ns or slowest
-        causes = _causes(group, pin)
+        causes = _causes(wiring, pin)
         return OutputPin(
             round(delay_ns * NS), causes, lambda time: powered().serial_level(index, pin, time)
         )
 
     def error_output(indices: Sequence[int], pin: str) -> OutputPin:
-        group = circuit.groups[indices[0]]
-        delay = round(group.part.pin(pin).delay_ns * NS)
-        causes = frozenset(edge for n in indices for edge in _causes(circuit.groups[n], pin))
+        wiring = circuit.wirings[indices[0]]
+        delay = round(wiring.part.pin(pin).delay_ns * NS)
+        causes = frozenset(edge for n in indices for edge in _causes(circuit.wirings[n], pin))
 
         def level(time: int) -> int:
             chips, now = powered(), time + delay
@@ -204,13 +205,16 @@ def output_pins(
 
     pins = {}
     for key, (index, pin) in circuit.outputs.items():
-        if circuit.groups[index].part.pin(pin).role is Role.SERIAL_OUT:
+        if circuit.wirings[index].part.pin(pin).role is Role.SERIAL_OUT:
             pins[key] = serial_output(index, pin)
         else:
-            sharing = [n for n, group in enumerate(circuit.groups) if group.signals.get(pin) == key]
+            sharing = [
+                n for n, each in enumerate(circuit.wirings) if each.wires.get(pin) == Wire(key)
+            ]
             pins[key] = error_output(sharing, pin)
     return pins
 
 
-def _causes(group: ChipGroup, pin: str) -> frozenset[tuple[str, int]]:
-    return frozenset((group.signals[cause], level) for cause, level in causes_of(group.part, pin))
+def _causes(wiring: Wiring, output: str) -> frozenset[tuple[str, int]]:
+    wires, edges = wiring.wires, causes_of(wiring.part, output)
+    return frozenset((wires[pin].signal, level) for pin, level in edges if pin in wires)

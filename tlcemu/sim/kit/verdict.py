@@ -1,7 +1,7 @@
 """Runs the rules of `tlcemu check` on what the attached chips have seen."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from tlcemu.check import Finding, Report, check
@@ -31,7 +31,7 @@ class Checker:
     ) -> None:
         self.circuit, self._rext, self._strict = circuit, rext, strict
         self._fed_by_chips = fed_by_chips
-        self._allowed: dict[Part, set[str]] = {group.part: set() for group in circuit.groups}
+        self._allowed: dict[Part, set[str]] = {wiring.part: set() for wiring in circuit.wirings}
 
     def allow(self, rules: Iterable[str]) -> None:
         for name in [rules] if isinstance(rules, str) else rules:
@@ -63,7 +63,7 @@ class Checker:
             findings = [f for f in findings if f.rule != "spi-mode"]
         notes = [
             f"The design has no signal for {pin}, so it is assumed low."
-            for pin in sorted(self.circuit.assumed)
+            for pin in sorted(self.circuit.wirings[0].assumed)
         ]
         last = replace(reports[-1], notes=(*notes, *reports[-1].notes))
         return _combined(last, findings, reports)
@@ -92,27 +92,24 @@ class Checker:
         )
 
     def _check(self, trace: Trace, power_on: bool) -> Report:
-        groups = self.circuit.groups
-        if not groups[-1].follows:
-            part, display = groups[0].part, self.circuit.display
-            length = None if display else groups[0].length
+        wirings = self.circuit.wirings
+        if not self.circuit.is_mixed:
+            part, display = wirings[0].part, self.circuit.display
+            length = None if display else wirings[0].chain
             allowed = self._allowed[part]
             return check(trace, part, length, power_on, allowed, rext=self._rext, display=display)
         # The rules know chains of one kind, so each kind is checked as if it made up the chain.
-        bits = sum(group.part.serial_ports[0].bits * group.length for group in groups)
-        kinds: Mapping[Part, Mapping[str, str]] = {group.part: group.signals for group in groups}
+        bits = sum(each.part.serial_ports[0].bits * each.chain for each in wirings)
         reports, findings = [], dict[tuple[str, str | None, int], Finding]()
-        for part, keys in kinds.items():
+        for part, wiring in {each.part: each for each in wirings}.items():
             length, left_over = divmod(bits, part.serial_ports[0].bits)
-            waves = {pin.name: trace.waves[keys[pin.name]] for pin in part.inputs}
-            tied = frozenset(pin for pin, key in keys.items() if key in trace.tied)
-            own = Trace(waves, trace.start, trace.end, tied=tied)
+            own = wiring.trace(trace.waves, trace.start, trace.end)
             reports.append(check(own, part, length, power_on, self._allowed[part]))
             for finding in reports[-1].findings:
                 if finding.rule in _FRAME_LENGTH_RULES:
                     if left_over:
                         continue
-                    if length != sum(group.length for group in groups):
+                    if length != sum(each.chain for each in wirings):
                         counted_as = f"The mixed chain is counted as {part.chain_title(length)}."
                         finding = replace(finding, message=f"{counted_as} {finding.message}")
                 findings.setdefault((finding.rule, finding.limit, finding.time), finding)
