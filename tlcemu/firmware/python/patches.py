@@ -21,6 +21,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from tlcemu.firmware.python.clock import STEP
+from tlcemu.firmware.python.standins import circuitpython
 from tlcemu.firmware.python.world import CLOCK, WORLD
 
 STANDINS = f"{__package__}.standins."
@@ -29,17 +30,11 @@ STANDARD = {
     *("json", "os", "random", "re", "select", "struct", "sys", "time"),
 }
 """Python's modules of which a board has its own version. MicroPython also has each as `uNAME`."""
-_SAME_NAME = (
-    *("machine", "micropython", "board", "microcontroller", "supervisor"),
-    *("digitalio", "pwmio", "analogio", "busio", "spidev"),
-)
 _BUS_DEVICE = "adafruit_bus_device"
 _MODULES = {
-    **{name: STANDINS + name for name in _SAME_NAME},
+    **{name: STANDINS + name for name in ("machine", "micropython", "spidev")},
     **{f"u{name}": name for name in STANDARD},
-    "bitbangio": STANDINS + "busio",
     "RPi.GPIO": STANDINS + "gpio",
-    f"{_BUS_DEVICE}.spi_device": STANDINS + "spi_device",
 }
 _HEAP_BYTES = 200_000
 """What a script is told is free. A Pico has about this much."""
@@ -52,10 +47,13 @@ class _Importer(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         if name == "RPi" or (name == _BUS_DEVICE and not PathFinder.find_spec(name)):
             return ModuleSpec(name, None, is_package=True)
-        return ModuleSpec(name, self) if name in _MODULES else None
+        return ModuleSpec(name, self) if name in _MODULES or name in circuitpython.MODULES else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(_MODULES[module.__name__])
+        if members := circuitpython.MODULES.get(module.__name__):
+            vars(module).update(members)
+        else:
+            sys.modules[module.__name__] = import_module(_MODULES[module.__name__])
 
 
 def is_micropython() -> bool:

@@ -13,6 +13,7 @@ from types import CodeType, FrameType, ModuleType
 from typing import Any
 
 from tlcemu.firmware.python.patches import STANDARD, STANDINS, is_micropython
+from tlcemu.firmware.python.standins.circuitpython import MODULES
 from tlcemu.firmware.python.world import CLOCK, WORLD
 
 _OWN_CODE = str(Path(__file__).parents[2])
@@ -90,14 +91,14 @@ def describe(error: BaseException, folder: Path) -> str:
     if len(places) > _MAX_FRAMES:
         places[_MAX_FRAMES - 2 : -1] = ["..."]
     where = f", in {', called from '.join(places)}" if places else ""
-    return f"it raised {_summary(error)}{where}{_excuse(error)}"
+    return f"it raised {_summary(error)}{where}{_caveat(error)}"
 
 
 def _note_if_not_simulated(error: BaseException) -> None:
     """The script may catch it, or lose it in a task. Many scripts try for modules on purpose."""
-    excuse = "" if isinstance(error, ModuleNotFoundError) else _excuse(error)
-    if excuse and len(WORLD.notes) < _MAX_NOTES:
-        WORLD.notes[f"The script raised {_summary(error)}{excuse}."] = None
+    caveat = "" if isinstance(error, ModuleNotFoundError) else _caveat(error)
+    if caveat and len(WORLD.notes) < _MAX_NOTES:
+        WORLD.notes[f"The script raised {_summary(error)}{caveat}."] = None
 
 
 def _summary(error: BaseException) -> str:
@@ -106,7 +107,7 @@ def _summary(error: BaseException) -> str:
     return f"{type(error).__name__}: {text[:1000]}" if text else type(error).__name__
 
 
-def _excuse(error: BaseException) -> str:
+def _caveat(error: BaseException) -> str:
     """Says so if a board might not have raised this."""
     if isinstance(error, ModuleNotFoundError):
         return (
@@ -122,6 +123,6 @@ def _excuse(error: BaseException) -> str:
         return ""
     names = [getattr(owner, each, "") for each in ("__name__", "__module__")]
     modules = [str(each) for each in (name if isinstance(error, ImportError) else "", *names)]
-    if any(module.startswith(STANDINS) or module in STANDARD for module in modules):
+    if any(module.startswith(STANDINS) or module in {*STANDARD, *MODULES} for module in modules):
         return ". If the board has this, the script may be right: tlcemu does not simulate it"
     return ""
