@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from tlcemu.circuit.wiring import Wire, Wiring
-from tlcemu.decode.loading import pins_and_ties
+from tlcemu.circuit.wiring import Wire, Wiring, pins_and_ties
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
