@@ -1,7 +1,6 @@
 """Reads and checks a board's TOML file, which assigns the chip's signals to header pins."""
 
 import runpy
-import tomllib
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,10 +15,14 @@ from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
 from tlcemu.parts import Part, Role
+from tlcemu.toml_table import TomlTable, read_toml
 from tlcemu.units import format_rate
 
 MAPS = {path.stem: path for path in sorted((Path(__file__).parent / "maps").glob("*.toml"))}
 _PORT_ROLES = ("data", "clock", "latch", "serial_out")
+_ROLES = (*_PORT_ROLES, "blanking", "out", "global")
+_KEYS = ("title", "platform", "memory", "jumpers", "notes", "headers", "pins")
+_MEMORIES = ("flash", "sram")
 _SPARE_ROLES = {
     Role.PWM_CLOCK: ("clock",),
     Role.MODE: ("data", "latch"),
@@ -27,7 +30,7 @@ _SPARE_ROLES = {
 }
 """A pin that belongs to no serial port takes the next free entry of one of these lists."""
 _SHAPES = ("pmod", "pairs", "row")
-_PMOD_POWER = {"GND": [5, 11], "3.3 V": [6, 12]}
+_PMOD_POWER = {5: "GND", 11: "GND", 6: "3.3 V", 12: "3.3 V"}
 
 
 class PinHeader(NamedTuple):
@@ -112,29 +115,26 @@ def get_board(board: StrPath | Board) -> Board:
             "or give the path of your own .toml file"
         )
     try:
-        return _board(path, tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    except OSError as error:
-        raise TlcemuError(f"cannot read {path}: {error.strerror}. Check the path") from None
-    except ValueError as error:
+        return _board(path, read_toml(path, _KEYS, "Check the path"))
+    except TlcemuError as error:
         raise TlcemuError(
             f"{path} is not a usable board file: {error}. Compare it with {MAPS['icestick']}"
         ) from None
 
 
-def _board(path: Path, table: dict[str, Any]) -> Board:
-    _only(table, "title", "platform", "memory", "jumpers", "notes", "headers", "pins")
-    factory, platform = _platform(_get(table, "platform", str), path.parent)
+def _board(path: Path, top: TomlTable) -> Board:
+    factory, platform = _platform(str(top.values.get("platform", "")), path.parent)
+    tables = top.table("headers", None)
     headers = {
-        name: _header(name, _get(table["headers"], name, dict), platform)
-        for name in _get(table, "headers", dict)
+        name: _header(name, tables.table(name, ("connector", "shape", "power")), platform)
+        for name in tables.values
     }
-    jumpers = _get(table, "jumpers", dict, {})
-    _only(jumpers, "sram", "flash")
-    lists = _get(table, "pins", dict)
-    _only(lists, *_PORT_ROLES, "blanking", "out", "global")
+    jumpers, lists = top.table("jumpers", _MEMORIES), top.table("pins", _ROLES)
     pins = {
-        role: tuple(_site(str(text), headers, platform) for text in _get(lists, role, list, []))
-        for role in (*_PORT_ROLES, "blanking", "out", "global")
+        role: tuple(
+            _site(str(text), headers, platform) for text in lists.entries(role, may_be_empty=True)
+        )
+        for role in _ROLES
     }
     logic = [site for role in (*_PORT_ROLES, "blanking") for site in pins[role]]
     reserved = {
@@ -143,21 +143,21 @@ def _board(path: Path, table: dict[str, Any]) -> Board:
     for sites in (logic, pins["out"]):
         for site in sites:
             if site.fpga in reserved:
-                raise ValueError(f"{site} is the board's {reserved[site.fpga]}")
+                raise TlcemuError(f"{site} is the board's {reserved[site.fpga]}")
             if [other.fpga for other in sites].count(site.fpga) > 1:
-                raise ValueError(f"{site} is used twice")
+                raise TlcemuError(f"{site} is used twice")
     if len(pins["out"]) > (most := max(part.channels for part in PARTS.values())):
-        raise ValueError(f"`out` lists more than {most} pins")
+        raise TlcemuError(f"`out` lists more than {most} pins")
     return Board(
         name=path.stem,
-        title=_get(table, "title", str, path.stem),
+        title=str(top.values.get("title", path.stem)),
         platform=factory,
         device=DEVICES[platform.device],
         package=platform.package,
         oscillator_hz=platform.default_clk_frequency,
-        memory=_choice(table, "memory", ("flash", "sram")),
-        jumpers={memory: _get(jumpers, memory, str) for memory in jumpers},
-        notes=tuple(map(str, _get(table, "notes", list, []))),
+        memory=top.choice("memory", _MEMORIES),
+        jumpers={memory: str(setting) for memory, setting in jumpers.values.items()},
+        notes=tuple(map(str, top.entries("notes", may_be_empty=True))),
         headers=headers,
         pins=pins,
     )
@@ -171,17 +171,17 @@ def _platform(reference: str, folder: Path) -> tuple[Callable[[], Any], Any]:
         platform = names[name]()
         device, hz = platform.device, platform.default_clk_frequency
     except Exception as error:  # It runs the user's code, which may fail in any way.
-        raise ValueError(
+        raise TlcemuError(
             f"the platform {reference!r} does not load ({type(error).__name__}: {error})"
         ) from None
     if device not in DEVICES:
-        raise ValueError(f"its FPGA is an {device}, and not one of {', '.join(DEVICES)}")
+        raise TlcemuError(f"its FPGA is an {device}, and not one of {', '.join(DEVICES)}")
     for resource in (platform.default_clk, "uart"):
         if (resource, 0) not in platform.resources:
-            raise ValueError(f"its platform has no resource {resource!r}")
+            raise TlcemuError(f"its platform has no resource {resource!r}")
     divisor = round(hz / BAUD)
     if divisor < 8 or abs(divisor * BAUD / hz - 1) > 0.02:
-        raise ValueError(f"its clock of {format_rate(hz)} does not divide to {BAUD:,} baud")
+        raise TlcemuError(f"its clock of {format_rate(hz)} does not divide to {BAUD:,} baud")
     return names[name], platform
 
 
@@ -193,44 +193,29 @@ def _pins_of(platform: Any, resource: str) -> Iterator[str]:
         yield from getattr(item, "names", ())
 
 
-def _header(name: str, table: dict[str, Any], platform: Any) -> PinHeader:
-    _only(table, "connector", "shape", "power")
+def _header(name: str, table: TomlTable, platform: Any) -> PinHeader:
     connectors = {f"{kind}_{number}": (kind, number) for kind, number in platform.connectors}
-    connector = connectors[_choice(table, "connector", tuple(connectors))]
-    shape = _choice(table, "shape", _SHAPES)
-    rails = _get(table, "power", dict, _PMOD_POWER if shape == "pmod" else {})
-    power = {int(str(number)): rail for rail in rails for number in _get(rails, rail, list)}
+    connector = connectors[table.choice("connector", connectors)]
+    shape = table.choice("shape", _SHAPES)
+    rails = table.table("power", None)
+    power = dict(_PMOD_POWER if shape == "pmod" and "power" not in table.values else {})
+    for rail in rails.values:
+        for number in map(str, rails.entries(rail, may_be_empty=True)):
+            if not number.isdecimal():
+                raise rails.wrong(rail, "List the numbers of its pins, as in [5, 11]")
+            power[int(number[:9])] = rail
     numbers = [int(key) for key in platform.connectors[connector].mapping if key.isdecimal()]
     size = 12 if shape == "pmod" else max([1, *numbers, *power])
     if any(not 1 <= number <= min(size, 200) for number in (*numbers, *power)):
-        raise ValueError(f"the pin numbers of {name} do not fit the shape {shape!r}")
+        raise TlcemuError(f"the pin numbers of {name} do not fit the shape {shape!r}")
     return PinHeader(name, connector, shape, size, power)
 
 
 def _site(text: str, headers: Mapping[str, PinHeader], platform: Any) -> HeaderPin:
     name, _, number = text.rpartition(":")
     if name not in headers or not number.isdecimal():
-        raise ValueError(f"{text!r} is not HEADER:NUMBER with a header of {', '.join(headers)}")
+        raise TlcemuError(f"{text!r} is not HEADER:NUMBER with a header of {', '.join(headers)}")
     fpga = platform.connectors[headers[name].connector].mapping.get(number)
     if fpga is None:
-        raise ValueError(f"{text} leads to no pin of the FPGA")
+        raise TlcemuError(f"{text} leads to no pin of the FPGA")
     return HeaderPin(name, int(number), fpga)
-
-
-def _get(table: dict[str, Any], key: str, kind: type, default: Any = None) -> Any:
-    value = table.get(key, default)
-    if not isinstance(value, kind):
-        wanted = {"str": "a string", "list": "a list", "dict": "a table"}[kind.__name__]
-        raise ValueError(f"`{key}` must be {wanted}")
-    return value
-
-
-def _choice(table: dict[str, Any], key: str, choices: tuple[str, ...]) -> str:
-    if table.get(key) not in choices:
-        raise ValueError(f"`{key}` must be one of {', '.join(choices)}")
-    return str(table[key])
-
-
-def _only(table: dict[str, Any], *keys: str) -> None:
-    for key in table.keys() - keys:
-        raise ValueError(f"`{key}` is not one of {', '.join(keys)}")

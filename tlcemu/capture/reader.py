@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from io import BufferedIOBase
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -133,6 +135,10 @@ class CaptureReader(ABC):
         where = f" in {file}" if file else ""
         self.warnings.append(f"is cut off{where}. It was read up to {format_time(self.end)}")
 
+    def warn_gaps(self, cause: str = "") -> None:
+        warning = f"has gaps{cause}. Each pin is assumed to keep its level in them"
+        self.warnings += [] if warning in self.warnings else [warning]
+
     def name_channels(self, names: Iterable[tuple[int, str]]) -> None:
         """Declares the channels of a file that has no scopes and no vectors."""
         self.signals = [Signal(checked_name(name), channel) for channel, name in names]
@@ -193,6 +199,16 @@ def picoseconds(ticks: Times, tick: Fraction) -> Times:
     if part:
         times += np.floor(ticks * (part / tick.denominator) + 0.5).astype(np.int64)
     return times
+
+
+def copied(stream: BufferedIOBase, path: Path) -> Path:
+    """Writes the rest of `stream` to `path`, up to the limit on a capture's size."""
+    with path.open("wb") as copy:
+        while block := stream.read(limits.MIB):
+            if copy.tell() + len(block) > limits.MAX_BYTES:
+                raise too_big()
+            copy.write(block)
+    return path
 
 
 def decoded(text: bytes) -> str:

@@ -34,6 +34,8 @@ LAST = -1
 Ranges = tuple[tuple[int, int], ...]
 """Runs of channels, each from its first to its last. Channels count on from chip to chip."""
 
+Floats = NDArray[np.float64]
+
 
 class ChainWiring(NamedTuple):
     name: str
@@ -124,9 +126,6 @@ def expanded(ranges: Ranges, last: int) -> list[int]:
         start, end = (last if channel == LAST else channel for channel in run)
         channels += range(start, end + 1) if start <= end else range(start, end - 1, -1)
     return channels
-
-
-Floats = NDArray[np.float64]
 
 
 def chips_needed(display: Display, chain: int, channels: int) -> int:

@@ -1,39 +1,39 @@
 """Reads a display from its TOML file. docs/reference/displays.md describes the format."""
 
-import codecs
-import tomllib
+import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from tlcemu.display.description import (
     COLOURS,
     LAST,
     MAX_CHAINS,
+    MAX_LEDS,
     MAX_PIXELS,
     MAX_ROWS,
     ChainWiring,
     Display,
     LedGroup,
+    Ranges,
     Rows,
     display_error,
     expanded,
 )
-from tlcemu.display.table import TomlTable, shown
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
 from tlcemu.parts import MAX_CHAIN, Part
+from tlcemu.toml_table import TomlTable, read_toml, shown
 
-MAX_BYTES = 256 << 10
-
+_KEYS = ("pins", "chain", "rows", "leds")
 _SELECTORS = ("address", "lines", "channels")
 _ROW_KEYS = (*_SELECTORS, "chain", "count", "active", "enable", "step")
 _LED_KEYS = ("chain", "channels", "colour", "color", "x", "y", "width")
+_RANGE = re.compile(r"\s*([0-9]{1,6}|last)\s*(?:(?:[-\u2013]|\.\.|to)\s*([0-9]{1,6}|last)\s*)?")
 
 
 def read_display(path: StrPath, part: Part) -> Display:
     try:
-        top = TomlTable(_parsed(Path(path)), "", ("pins", "chain", "rows", "leds"))
+        top = read_toml(Path(path), _KEYS, "Give hub75 or the path of a TOML file")
         shared = _pins(top, part)
         chains = _chains(top, part, shared)
         if len(chains) == 1:
@@ -45,33 +45,6 @@ def read_display(path: StrPath, part: Part) -> Display:
     except TlcemuError as error:
         raise display_error(path, str(error)) from None
     return Display(Path(path).name, chains, leds, rows, shared)
-
-
-def _parsed(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise TlcemuError(
-            f"cannot read it: {cause}. Give hub75 or the path of a TOML file"
-        ) from None
-    if len(data) > MAX_BYTES:
-        raise TlcemuError(f"it is over the limit of {MAX_BYTES >> 10} KiB. Use ranges of channels")
-    try:
-        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    try:
-        return tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines()))
-    except tomllib.TOMLDecodeError as error:
-        raise TlcemuError(
-            f"it is not valid TOML: {str(error)[-200:]}. "
-            'Write each setting as key = value, with names and ranges in straight quotes: "0-7"'
-        ) from None
-    except (RecursionError, ValueError):
-        raise TlcemuError("it is nested too deeply, or has too long a number. Fix it") from None
 
 
 def _pins(parent: TomlTable, part: Part) -> dict[str, str]:
@@ -116,8 +89,7 @@ def _chain_index(table: TomlTable, chains: Sequence[ChainWiring]) -> int:
     names, name = [chain.name for chain in chains], table.text("chain")
     if name in names or (name is None and len(names) == 1):
         return names.index(name) if name else 0
-    cure = f"Name one of {', '.join(name[:30] for name in names)}"
-    raise table.wrong("chain", cure) if name else table.error("chain", f"is missing. {cure}")
+    raise table.wrong("chain", f"Name one of {', '.join(name[:30] for name in names)}")
 
 
 def _rows(table: TomlTable, chains: Sequence[ChainWiring]) -> Rows:
@@ -128,7 +100,7 @@ def _rows(table: TomlTable, chains: Sequence[ChainWiring]) -> Rows:
     signals: tuple[str, ...] = ()
     channels, chain = list[int](), 0
     if selector == "channels":
-        ranges = table.ranges(selector) or ()
+        ranges = _ranges(table, selector) or ()
         if any(LAST in run for run in ranges):
             raise table.wrong(selector, "Give numbers here, not last")
         channels, chain = expanded(ranges, LAST), _chain_index(table, chains)
@@ -174,9 +146,23 @@ def _leds(table: TomlTable, chains: Sequence[ChainWiring]) -> LedGroup:
     return LedGroup(
         key=table.key("{}"),
         chain=_chain_index(table, chains),
-        channels=table.ranges("channels"),
+        channels=_ranges(table, "channels"),
         colours=colours,
         x=table.number("x", 0, MAX_PIXELS) or 0,
         y=table.number("y", 0, MAX_PIXELS) or 0,
         width=table.number("width", 1, MAX_PIXELS),
     )
+
+
+def _ranges(table: TomlTable, name: str) -> Ranges | None:
+    """Channels, written as `3`, `"0-7"`, `"last-8, 0-7"` or a list of those."""
+    runs, size = [], 0
+    for value in table.entries(name):
+        for text in str(value).lower().split(",") if type(value) in (int, str) else [""]:
+            if not (match := _RANGE.fullmatch(text)):
+                raise table.wrong(name, 'Write channels as in "0-7", "7-0, 8-last" or [3, 1, 2]')
+            ends = [LAST if end == "last" else int(end) for end in match.groups(match[1])]
+            runs.append((ends[0], ends[1]))
+            if (size := size + abs(ends[1] - ends[0]) + 1) > MAX_LEDS:
+                raise table.error(name, f"has over {MAX_LEDS:,} channels. List fewer")
+    return tuple(runs) or None

@@ -17,6 +17,10 @@ from tlcemu.trace import Times, Trace, Wave, X, time_of
 from tlcemu.trace.changes import Indices
 from tlcemu.units import SECOND
 
+_BRIEF = 1 / 256
+
+_CELLS_AT_ONCE = 1 << 21
+
 
 class Scan(NamedTuple):
     """From `times[n]` on, the rows in `patterns[states[n]]` are selected."""
@@ -70,9 +74,6 @@ def _pin_levels(rows: Rows, replay: Replay) -> list[Wave]:
     return waves
 
 
-_BRIEF = 1 / 256
-
-
 class Visits:
     """A visit is all the lit time of one latch's data in one state of the rows."""
 
@@ -113,9 +114,6 @@ def rate(times: Times) -> float | None:
     """The mean rate of some events in hertz, if there are at least two."""
     span = int(times[-1] - times[0]) if len(times) else 0
     return (len(times) - 1) * SECOND / span if span else None
-
-
-_CELLS_AT_ONCE = 1 << 21
 
 
 class Exposure(NamedTuple):

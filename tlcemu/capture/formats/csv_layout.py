@@ -1,7 +1,13 @@
-"""Works out the layout of a CSV export from its first lines.
+"""Works out the layout of a CSV export from its first lines, and parses single cells.
 
-Analysers differ in what they write above the table and in how they name the time, and a spreadsheet
-adds titles, quotes and other separators. So nothing here depends on which tool wrote the file.
+Instruments differ in what they write above the table, and a spreadsheet adds titles, quotes and
+other separators. So the table is found by its shape: rows of values, under a row of names, a row
+of units, or both. Only these settings of oscilloscopes are read as well:
+
+| Maker | Settings |
+| --- | --- |
+| Rigol | `Start,Increment` with their values in the row of units, or `t0 = ...,tInc = ...` |
+| Tektronix | `Label` above the names; or on older models, `Source` to the left of the rows |
 """
 
 import csv
@@ -12,8 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from itertools import islice
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from tlcemu.capture import limits
 from tlcemu.capture.formats.text import HEAD, TextFile, stated_rate
@@ -28,10 +33,12 @@ from tlcemu.capture.reader import (
 from tlcemu.trace import MAX_TIME, X, Z
 from tlcemu.units import MS, NS, SECOND, US
 
-UNITS = {
+Row = Sequence[str]
+
+_TIME_UNITS = {
     name: Fraction(ps)
     for ps, names in (
-        (SECOND, "s sec secs seconds"),
+        (SECOND, "s sec secs second seconds"),
         (MS, "ms msec milliseconds"),
         (US, "us µs \u03bcs usec microseconds"),
         (NS, "ns nsec nanoseconds"),
@@ -48,6 +55,362 @@ _PACKED = re.compile(r"(0?[xh]|0?b)?([0-9a-f]{1,64})")
 DATE = re.compile(r"(\d{4}-\d\d-\d\d)T?(\d\d:\d\d):(\d\d(?:\.\d{1,12})?)(Z|[-+]\d\d(?::?\d\d)?)?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_HEAD_LINES = 1000
+"""How many lines are examined."""
+_UNIT = "|".join(sorted(_TIME_UNITS, key=len, reverse=True))
+_TIME = re.compile(rf"(?:time ?stamp|time|t)(?:[\W_]+(?:in )?\w{{1,12}}\W?|{_UNIT})?|\w*seconds")
+_COUNT = re.compile(r"samples?(?:[ _]?(?:number|num|no|index|#))?|index")
+_AXIS = re.compile(r"x|x.axis|sequence|time tags.*")
+"""What oscilloscopes call their column of times, which is in seconds."""
+_TIME_UNIT = re.compile(rf"(?:^|[\W_]|time)({_UNIT})\W?$")
+_VOLTS = re.compile(r"(?:\s*[\[(]|(?<=\d)|^)(m?)(?:v|volts?)[\])]?$", re.I)
+_ANY_UNIT = re.compile(rf"[\[(].*[\])]|{_UNIT}|m?v|m?volts?|logic|sequence|value", re.I)
+_BASE = re.compile(r"\s*[\[(](hex|bin|dec)\w*[\])]$", re.I)
+_SIGROK_NAMES = re.compile(r"channels\s\W\d+/\d+\W:(.*)", re.I)
+_RIGOL_SETTING = re.compile(r"(t0|tinc)\s*=(.*)", re.I)
+_RIGOL_SETTINGS = {"t0": "start", "tinc": "increment"}
+_SIDE_BY_SIDE = 6
+"""The columns of each channel where settings stand to the left: three, time, volts and a gap."""
+# Column names that only a protocol decoder's table has.
+_DECODED = (
+    {"packet id"},
+    {"name", "type", "start_time"},
+    {"parity error", "framing error"},
+    {"analyzer name", "decoded protocol result"},
+    {"packet", "mosi"},
+    {"packetid"},
+)
+
+
+class Column(NamedTuple):
+    number: int
+    name: str
+    base: int | None = None
+    """The number base, if the column packs several channels into one number."""
+    volts: float = 1.0
+    """In an oscilloscope's file, the volts that a cell of 1 stands for."""
+
+
+@dataclass(frozen=True)
+class CsvLayout:
+    separator: str
+    header_lines: int
+    first_row: Row
+    max_cells: int
+    columns: list[Column]
+    holds_volts: bool
+    time: int | None
+    """The column of times or of sample numbers. If there is none, each row is one sample."""
+    counts_samples: bool
+    unit: Fraction | None
+    """In picoseconds, where the header gives it."""
+    has_fractions: bool
+    """Whether any time is not a whole number."""
+    sample_rate: float | None
+    origin: int
+    """The picoseconds to add to every time."""
+    by_sigrok: bool
+    by_saleae: bool
+
+    @property
+    def min_cells(self) -> int:
+        return max([self.time or 0, *(column.number for column in self.columns)]) + 1
+
+
+class _Sample(NamedTuple):
+    """A column's headings, and its cells in the first rows."""
+
+    number: int
+    name: str
+    unit: str
+    cells: list[str]
+
+    @property
+    def is_logic(self) -> bool:
+        return _mostly_levels(self.cells)
+
+    @property
+    def is_volts(self) -> bool:
+        if _VOLTS.search(self.unit):
+            return True
+        cells = [cell for cell in self.cells[:200] if re.search("[.,eE]", cell)]
+        return 10 * sum(map(_is_fraction, cells)) > len(self.cells[:200])
+
+    @property
+    def time_unit(self) -> Fraction | None:
+        found = _TIME_UNIT.search(self.name.lower()) or _TIME_UNIT.search(self.unit.lower())
+        return _TIME_UNITS[found[1]] if found else None
+
+    def as_levels(self, name: str) -> Column:
+        if stated := _BASE.search(name):
+            base = {"hex": 16, "bin": 2, "dec": 10}[stated[1].lower()]
+            return Column(self.number, name[: stated.start()], base)
+        numbers = [cell for cell in self.cells if cell.upper() != "X"]
+        packed = not _mostly_levels(numbers) and all(integer_in(c, 10) is not None for c in numbers)
+        return Column(self.number, name, 10 if packed else None)
+
+    def as_volts(self, label: str) -> Column:
+        stated = _VOLTS.search(self.unit) or _VOLTS.search(self.name)
+        name = label or _VOLTS.sub("", self.name) or f"column {self.number + 1}"
+        return Column(
+            self.number,
+            f"CH{name}" if name.isdecimal() else name,
+            10 if re.fullmatch(r"D\d+-D\d+", name) else None,
+            1e-3 if stated and stated[1] else 1.0,
+        )
+
+
+def layout_of(text: TextFile) -> CsvLayout:
+    """The lines that it examines stay unread."""
+    separator, lines, rows = _head(text)
+    _refuse_decoded_table(rows)
+    comments = (line.strip('" ') for line in lines if _is_comment(line))
+    listed = next((match[1] for line in comments if (match := _SIGROK_NAMES.search(line))), "")
+    sigrok_names = [name for piece in re.split(r"[,;\t]", listed) if (name := piece.strip('" '))]
+    max_cells = max(map(len, rows))
+    rows, side_names = _without_side_settings(rows)
+
+    first = _first_data_row(lines, rows, sigrok_names)
+    data = [row for row in rows[first:] if row]
+    width, preamble = len(data[0]), "\n".join(lines[:first])
+    names, units = (side_names, []) if side_names else _headings(lines, rows[:first], width)
+    origin, period = _rigol_settings(names, units)
+    rate = float(SECOND / period) if period else stated_rate(preamble)
+    if width == 1 and not rate:
+        raise not_a_capture()
+    if width > limits.MAX_CHANNELS + 1:
+        raise too_many_channels()
+
+    # A column with no values was added by a spreadsheet, or is an empty note.
+    samples = [
+        _Sample(n, _cell(names, n), _cell(units, n), cells)
+        for n in range(len(names) or width)
+        if any(cells := [row[n] for row in data if n < len(row)])
+    ]
+    axes = _time_columns(samples, needs_name=bool(period) or width == 1)
+    time = axes[0] if axes else None
+    channels = [
+        each for each in samples if each is not time and (each.is_logic or each not in axes)
+    ]
+    heading = time.name if time else ""
+    holds_volts = sum(each.is_volts for each in channels) >= min(2, len(channels) or 1)
+    if holds_volts:
+        labels = next((row for row in rows[:first] if row and row[0].lower() == "label"), [])
+        columns = [
+            each.as_volts(_cell(labels, each.number))
+            for each in channels
+            if "peak detect" not in each.name.lower()
+        ]
+    elif [axis.name for axis in axes].count(heading) > 1:
+        raise Unreadable("has several columns of times. Export the digital channels alone")
+    elif 0 < len(names) < width and time is samples[0] and separator == "," and data[0][1][1:]:
+        raise Unreadable(
+            f"has {width} cells on line {first + 1}, but {len(names)} names. If its times have "
+            "decimal commas, save it with points, or with semicolons between the cells"
+        )
+    else:
+        columns = _level_columns(channels, bool(names), sigrok_names)
+    in_seconds = holds_volts and (heading == "TIME" or _AXIS.fullmatch(heading.lower()))
+    return CsvLayout(
+        separator=separator,
+        header_lines=first,
+        first_row=data[0],
+        max_cells=max_cells if holds_volts else max(len(names), width),
+        columns=columns,
+        holds_volts=holds_volts,
+        time=time.number if time else None,
+        counts_samples=bool(period or _COUNT.fullmatch(heading.lower())),
+        unit=(time.time_unit if time else None) or (Fraction(SECOND) if in_seconds else None),
+        has_fractions=not all(
+            cell.lstrip("+-").isdecimal() for cell in (time.cells if time else ())
+        ),
+        sample_rate=rate,
+        origin=round(origin),
+        by_sigrok="libsigrok " in preamble,
+        by_saleae=heading.lower().replace(" ", "") == "time[s]",
+    )
+
+
+def _head(text: TextFile) -> tuple[str, list[str], list[Row]]:
+    """The separator, and the first lines, both whole and split into cells."""
+    head = b""
+    while len(head) < HEAD and (more := text.read()):
+        head += more
+    text.unread(head)
+    lines = [decoded(line).strip(" \r") for line in head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]]
+    sample = [line[:200] for line in lines if line and line[0] not in "#;"][-50:]
+    separator = max(
+        _SEPARATORS, key=lambda s: sum(_is_value(c) for line in sample for c in _cells(line, s))
+    )
+    return separator, lines, [_cells(line, separator) for line in lines]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """The cells of a line, without the empty ones at its end."""
+    line = line[: csv.field_size_limit()].replace("\r", " ")
+    if separator == " ":
+        line = re.sub(r"^# +| (?=[\[(])", "", line)
+    cells = [
+        c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    ]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A or #VALUE! starts like a comment, but is not one."""
+    return bool(re.match(r'"?(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t"])|;\W{0,3}[A-Za-z]{2}|//)', line))
+
+
+def _refuse_decoded_table(rows: Sequence[Row]) -> None:
+    for row in rows[:10]:
+        names = {cell.lower() for cell in row}
+        if any(known <= names for known in _DECODED):
+            which = "an SPI" if names & {"mosi", "miso"} else "a protocol"
+            raise Unreadable(
+                f"is the table of {which} analyser, such as Saleae's. It lists decoded bytes, but "
+                "not the edges of the pins. Export the raw data of the digital channels instead "
+                "(in Logic 2: File, Export Data)"
+            )
+
+
+def _without_side_settings(rows: list[Row]) -> tuple[list[Row], Row]:
+    """Empties any columns of settings to the left of the table, and names the others by them."""
+    if _cell(rows[0], 0).lower() != "record length" or not number_in(_cell(rows[0], 4)):
+        return rows, []
+    source = next((row for row in rows if _cell(row, 0).lower() == "source"), [])
+    names = []
+    for number, at in enumerate(range(0, len(rows[0]) - 4, _SIDE_BY_SIDE), 1):
+        names += ["", "", "", "TIME", _cell(source, at + 1) or f"CH{number}", ""]
+    return [
+        [cell * bool(name) for cell, name in zip(row, names, strict=False)] for row in rows
+    ], names
+
+
+def _first_data_row(lines: Sequence[str], rows: Sequence[Row], sigrok_names: list[str]) -> int:
+    """The first row that starts with a value, or any rows just above it that are mostly values.
+
+    Those have a damaged first cell. Further up, such a row is one of an oscilloscope's settings.
+    """
+    fewest = 2 if any(len(row) > 1 for row in rows[-50:]) else 1
+    first = None
+    for n, row in enumerate(rows):
+        filled = [cell for cell in row[:64] if cell]
+        if len(filled) < fewest or _is_comment(lines[n]):
+            continue
+        values = [cell for cell in filled if _is_value(cell)]
+        is_heading = (
+            any(map(_names_time, filled))
+            or (sigrok_names and row[: len(sigrok_names)] == sigrok_names)
+            or any(map(_is_units, rows[n : n + 3]))
+            or not any(cell[-1].isdigit() for cell in values)
+        )
+        if not is_heading and values[0] == filled[0]:
+            return n if first is None else first
+        if is_heading or 2 * len(values) <= len(filled):
+            first = None
+        elif first is None:
+            first = n
+    if first is not None:
+        return first
+    headers = (re.split(r"[,;\t]", line) for line in lines)
+    if sigrok_names or any(len(row) > 1 and _names_time(row[0].strip('" ')) for row in headers):
+        raise Unreadable("has a header, but no rows of levels below it. Export it again")
+    raise not_a_capture()
+
+
+def _names_time(cell: str) -> bool:
+    name = cell.lower()
+    return name != "x" and any(form.fullmatch(name) for form in (_TIME, _COUNT, _AXIS))
+
+
+def _is_units(row: Row) -> bool:
+    filled = [cell for cell in row[:64] if cell]
+    words = [cell for cell in filled if not number_in(cell)]
+    units = [cell for cell in words if _ANY_UNIT.fullmatch(cell)]
+    return 2 * len(units) > len(words) and words[0] == filled[0]
+
+
+def _headings(lines: Sequence[str], rows: Sequence[Row], width: int) -> tuple[Row, Row]:
+    """The row that names the columns, and the row of their units. Either may be empty."""
+    # An oscilloscope may start with rows that have a time and no readings.
+    above = [
+        (line, [row[0].removeprefix("# "), *row[1:]])
+        for line, row in zip(lines, rows, strict=False)
+        if row and not (number_in(row[-1]) and not any(row[:-1]))
+    ][-2:]
+    units = above.pop()[1] if above and _is_units(above[-1][1]) else []
+    timed = [
+        row for _, row in above if len(row) >= max(width - 1, 2) and any(map(_names_time, row))
+    ]
+    wide = [
+        row
+        for line, row in above
+        if len(row) >= width
+        and not (line.startswith(";") and _is_comment(line))
+        and not _SIGROK_NAMES.search(line)
+        and not (units and any(map(_is_fraction, row)))
+    ]
+    return (timed or wide or [[]])[-1], units
+
+
+def _rigol_settings(names: Row, units: Row) -> tuple[Fraction, Fraction | None]:
+    """The time of the first sample, and the time between samples, in picoseconds."""
+    cells = {name.lower(): _cell(units, n) for n, name in enumerate(names)}
+    for match in filter(None, map(_RIGOL_SETTING.fullmatch, names)):
+        cells[_RIGOL_SETTINGS[match[1].lower()]] = match[2]
+    if not cells.get("increment"):
+        return Fraction(0), None
+    times = []
+    for name in _RIGOL_SETTINGS.values():
+        if not (number := number_in(cells.get(name, "0"))):
+            raise Unreadable(f"has {excerpt(cells[name])} for its {name} time. Save it again")
+        times.append(number[0] * (number[1] or SECOND))
+    if max(map(abs, times)) > MAX_TIME:
+        raise too_long()
+    if times[1] <= 0:
+        raise Unreadable("states a time between samples that is not above zero. Save it again")
+    return times[0], times[1]
+
+
+def _time_columns(samples: Sequence[_Sample], needs_name: bool) -> list[_Sample]:
+    """The columns of times or of sample numbers, the best first."""
+    named = [
+        each
+        for form in (_TIME, _AXIS, _COUNT)
+        for each in samples
+        if form.fullmatch(each.name.lower())
+        and (each.name.lower().startswith("time") or not each.is_logic)
+    ]
+    unnamed = [each for each in samples[:1] if each.time_unit or not (needs_name or each.is_logic)]
+    return named or unnamed
+
+
+def _level_columns(channels: Sequence[_Sample], named: bool, listed: Row) -> list[Column]:
+    """`listed` has the names from sigrok's comment, which serve if the file has no row of names."""
+    columns = [
+        each.as_levels(
+            (each.name or f"column {each.number + 1}") if named else _cell(listed, n) or f"D{n}"
+        )
+        for n, each in enumerate(channels)
+    ]
+    return [columns[0]._replace(base=columns[0].base or 10)] if len(columns) == 1 else columns
+
+
+def _cell(row: Row, column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _mostly_levels(cells: Sequence[str]) -> bool:
+    return sum(level_in(cell) is None for cell in cells) <= len(cells) // 10
+
+
+def _is_fraction(cell: str) -> bool:
+    number = number_in(cell)
+    return bool(number and number[0].denominator > 1)
+
 
 def _normalized(cell: str) -> str:
     """The cell with no spaces, with a decimal point, and with an ASCII minus sign."""
@@ -55,10 +418,10 @@ def _normalized(cell: str) -> str:
     return "".join(cell.split()).replace(",", ".").replace("−", "-")
 
 
-def is_value(cell: str) -> bool:
+def _is_value(cell: str) -> bool:
     plain = _normalized(cell)
     number = _NUMBER.fullmatch(plain.lower())
-    if number and (not number[2] or number[2] in UNITS):
+    if number and (not number[2] or number[2] in _TIME_UNITS):
         return "," not in cell[-1] and len(cell.split()) <= 1 + bool(number[2])
     return plain.lower() in _WORDS or bool(DATE.fullmatch(plain) or re.fullmatch(r"0x\w+", plain))
 
@@ -97,365 +460,6 @@ def date_in(cell: str) -> int | None:
 def number_in(cell: str) -> tuple[Fraction, Fraction | None] | None:
     """A number, and the unit of time beside it if there is one."""
     match = _NUMBER.fullmatch(_normalized(cell).lower())
-    if not match or (match[2] and match[2] not in UNITS):
+    if not match or (match[2] and match[2] not in _TIME_UNITS):
         return None
-    return Fraction(match[1]), UNITS.get(match[2])
-
-
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_HEAD_LINES = 1000
-"""How many lines are examined."""
-_UNIT = "|".join(sorted(UNITS, key=len, reverse=True))
-_TIME = re.compile(rf"(?:time ?stamp|time|t)(?:[\W_]+(?:in )?\w{{1,12}}\W?|{_UNIT})?|\w*seconds")
-_COUNT = re.compile(r"samples?(?:[ _]?(?:number|num|no|index|#))?|index")
-_ITS_UNIT = re.compile(rf"(?:^|[\W_]|time)({_UNIT})\W?$")
-_BASE = re.compile(r"\s*[\[(](hex|bin|dec)\w*[\])]$", re.I)
-_SIGROK_NAMES = re.compile(r"channels\s\W\d+/\d+\W:(.*)", re.I)
-
-
-@dataclass
-class Column:
-    number: int
-    name: str
-    base: int | None = None
-    """The number base, if the column packs several channels into one number."""
-    volts: float = 1.0
-    """In an oscilloscope's file, the volts that a cell of 1 stands for."""
-
-
-@dataclass
-class CsvLayout:
-    separator: str
-    above: int
-    """The number of lines above the first row of data."""
-    first_row: list[str]
-    width: int
-    """The number of cells that each row must have."""
-    named: int
-    """The number of cells that a row may have."""
-    columns: list[Column]
-    time: int | None = None
-    """The column of times or of sample numbers. If there is none, each row is one sample."""
-    counts_samples: bool = False
-    unit: Fraction | None = None
-    """In picoseconds, where the header gives it."""
-    has_fractions: bool = True
-    """Whether any time is not a whole number."""
-    sample_rate: float | None = None
-    by_sigrok: bool = False
-    by_saleae: bool = False
-    origin: int = 0
-    """The picoseconds to add to every time."""
-
-
-class CsvHead(NamedTuple):
-    """The first lines of a file, whole and split into cells."""
-
-    separator: str
-    lines: list[str]
-    rows: list[list[str]]
-
-    @classmethod
-    def of(cls, text: TextFile) -> Self:
-        """The lines stay unread."""
-        head = b""
-        while len(head) < HEAD and (more := text.read()):
-            head += more
-        text.unread(head)
-        lines = [
-            decoded(line).strip(" \r") for line in head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
-        ]
-        sample = [line[:200] for line in lines if line and line[0] not in "#;"][-50:]
-        separator = max(
-            _SEPARATORS, key=lambda s: sum(is_value(c) for line in sample for c in _cells(line, s))
-        )
-        return cls(separator, lines, [_cells(line, separator) for line in lines])
-
-
-def time_unit(heading: str) -> Fraction | None:
-    """The picoseconds of the unit that a heading such as `Time [ns]` names."""
-    unit = _ITS_UNIT.search(heading.lower())
-    return UNITS[unit[1]] if unit else None
-
-
-def layout_of(head: CsvHead) -> CsvLayout:
-    separator, lines, rows = head
-    comments = [line.strip('" ') for line in lines if _is_comment(line)]
-    listed = next((match[1] for r in comments if (match := _SIGROK_NAMES.search(r))), "")
-    listed_names = [name for piece in re.split(r"[,;\t]", listed) if (name := piece.strip('" '))]
-
-    several = any(len(row) > 1 for row in rows[-50:])
-    above = next(
-        (
-            n
-            for n, row in enumerate(rows)
-            if not _is_comment(lines[n])
-            and _is_data(row, several)
-            and not (listed_names and row[: len(listed_names)] == listed_names)
-        ),
-        None,
-    )
-    if above is None:
-        headers = (re.split(r"[,;\t]", line) for line in lines)
-        if listed_names or any(len(row) > 1 and names_time(row[0].strip('" ')) for row in headers):
-            raise Unreadable("has a header, but no rows of levels below it. Export it again")
-        raise not_a_capture()
-    data = [row for row in islice(rows, above, None) if row]
-    width = len(data[0])
-    if width == 1 and not stated_rate("\n".join(lines[:above])):
-        raise not_a_capture()
-    if width > limits.MAX_CHANNELS + 1:
-        raise too_many_channels()
-
-    names, units = _headings(rows[:above], lines, width)
-    time = _time_column(names, data)
-    if not names or "logic" in names:
-        unnamed = iter(listed_names)
-        known = names or [""] * width
-        names = [
-            known[n] if n == time else next(unnamed, f"D{n - (time is not None and n > time)}")
-            for n in range(len(known))
-        ]
-    elif len(names) < width and time == 0 and separator == "," and len(data[0][1]) > 1:
-        raise Unreadable(
-            f"has {width} cells on line {above + 1}, but {len(names)} names. If its times have "
-            "decimal commas, save it with points, or with semicolons between the cells"
-        )
-    heading = names[time].lower() if time is not None else ""
-    below = units[time].lower() if time is not None and time < len(units) else ""
-    # A column with no name or no values was added by a spreadsheet, or is an empty note.
-    columns = [
-        _column(n, name or f"column {n + 1}", cells)
-        for n, name in enumerate(names)
-        if n != time
-        and any(cells := _column_cells(data, n))
-        and (_mostly_levels(cells) or not names_time(name))
-    ]
-    if len(columns) == 1:
-        columns[0].base = columns[0].base or 10
-    preamble = "\n".join(lines[:above])
-    return CsvLayout(
-        separator,
-        above,
-        data[0],
-        max([time or 0, *(column.number for column in columns)]) + 1,
-        max(len(names), width),
-        columns,
-        time,
-        bool(_COUNT.fullmatch(heading)),
-        time_unit(heading) or time_unit(below),
-        not all(cell.lstrip("+-").isdecimal() for row in data for cell in row[time:][:1]),
-        stated_rate(preamble),
-        "libsigrok " in preamble,
-        heading.replace(" ", "") == "time[s]",
-    )
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    """The cells of a line, without the empty ones at its end."""
-    line = line[: csv.field_size_limit()].replace("\r", " ")
-    if separator == " ":
-        line = re.sub(r"^# +| (?=[\[(])", "", line)
-    cells = [
-        c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    ]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_comment(line: str) -> bool:
-    """A spreadsheet's #N/A or #VALUE! starts like a comment, but is not one."""
-    return bool(re.match(r'"?(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t"])|;\W{0,3}[A-Za-z]{2}|//)', line))
-
-
-def names_time(cell: str) -> bool:
-    return bool(_TIME.fullmatch(cell.lower()) or _COUNT.fullmatch(cell.lower()))
-
-
-def _is_data(row: Sequence[str], several: bool) -> bool:
-    filled = [cell for cell in row[:64] if cell]
-    if len(filled) <= several or any(map(names_time, filled)):
-        return False
-    values = [cell for cell in filled if is_value(cell)]
-    numbers = any(cell[-1].isdigit() for cell in values)
-    return numbers and (2 * len(values) > len(filled) or values[0] == filled[0])
-
-
-def _headings(
-    rows: Sequence[list[str]], lines: Sequence[str], width: int
-) -> tuple[list[str], list[str]]:
-    """The row that names the columns, and the one below it, which may give their units."""
-    rows = [[row[0].removeprefix("# "), *row[1:]] if row else row for row in rows]
-    filled = [n for n, row in enumerate(rows) if row]
-    timed = [n for n in filled if len(rows[n]) > 1 and any(map(names_time, rows[n]))]
-    timed = [n for n in timed[-1:] if n in filled[-2:] and len(rows[n]) >= width - 1]
-    fitting = [
-        n
-        for n in filled[-2:]
-        if len(rows[n]) >= width
-        and not (lines[n].startswith(";") and _is_comment(lines[n]))
-        and not _SIGROK_NAMES.search(lines[n])
-    ]
-    if not timed and not fitting:
-        return [], []
-    n = (timed or fitting)[-1]
-    return rows[n], rows[filled[-1]] if n != filled[-1] else []
-
-
-def _time_column(names: Sequence[str], data: Sequence[list[str]]) -> int | None:
-    def is_logic(n: int) -> bool:
-        return _mostly_levels(_column_cells(data, n))
-
-    times = [n for n, name in enumerate(names) if _TIME.fullmatch(name.lower())]
-    times = [n for n in times if names[n].lower().startswith("time") or not is_logic(n)]
-    if len([n for n in times if names[n] == names[times[0]]]) > 1:
-        raise Unreadable("has several columns of times. Export the digital channels alone")
-    counts = [
-        n for n, name in enumerate(names) if _COUNT.fullmatch(name.lower()) and not is_logic(n)
-    ]
-    if times or counts:
-        return (times or counts)[0]
-    return None if is_logic(0) or len(data[0]) == 1 else 0
-
-
-def _column_cells(rows: Sequence[list[str]], column: int) -> list[str]:
-    return [row[column] for row in rows if column < len(row)]
-
-
-def _mostly_levels(cells: Sequence[str]) -> bool:
-    return sum(level_in(cell) is None for cell in cells) <= len(cells) // 10
-
-
-def _column(number: int, name: str, cells: Sequence[str]) -> Column:
-    if stated := _BASE.search(name):
-        base = {"hex": 16, "bin": 2, "dec": 10}[stated[1].lower()]
-        return Column(number, name[: stated.start()], base)
-    numbers = [cell for cell in cells if cell.upper() != "X"]
-    packed = not _mostly_levels(numbers) and all(integer_in(c, 10) is not None for c in numbers)
-    return Column(number, name, 10 if packed else None)
-
-
-Row = Sequence[str]
-
-_AXIS = re.compile(r"x|x.axis|sequence|time tags.*", re.I)
-_VOLTS = re.compile(r"(?:\s*[\[(]|(?<=\d)|^)(m?)(?:v|volts?)[\])]?$", re.I)
-_SETTING = re.compile(r"(t0|tinc)\s*=(.*)", re.I)
-_SETTINGS = {"t0": "start", "tinc": "increment"}
-_COLUMNS_A_CHANNEL = 6
-"""Where settings stand to the left: a name, its value, a gap, the time, the volts, a gap."""
-
-
-def scope_layout(head: CsvHead) -> CsvLayout | None:
-    """None if the file is not one of volts."""
-    rows = head.rows
-    if len(rows[0]) > 4 and rows[0][0].lower() == "record length" and _is_number(rows[0][4]):
-        return _settings_on_the_left(head)
-    above = next((n for n, row in enumerate(rows) if _is_reading(row, rows[n + 1 : n + 3])), 0)
-    data = [row for row in rows[above:] if row]
-    width = max(map(len, data), default=0)
-    headings = [row for row in rows[:above] if row]
-    names, units = _names_and_units(headings, width)
-    settings = _settings(names, units)
-    counted = "increment" in settings
-    axes = [n for n, name in enumerate(names[:width]) if names_time(name) or _AXIS.fullmatch(name)]
-    axes = axes or ([] if counted else [0])
-    numbers = [n for n in range(width) if n not in axes and any(any(r[n:][:1]) for r in data)]
-    in_volts = [n for n in numbers if _VOLTS.search(_cell(units, n)) or _has_fractions(data, n)]
-    if len(in_volts) < min(2, len(numbers)) or not numbers:
-        return None
-
-    labels = next((row for row in headings if row[0].lower() == "label"), [])
-    columns = [
-        _volts_column(n, _cell(names, n), _cell(units, n), _cell(labels, n))
-        for n in numbers
-        if "peak detect" not in _cell(names, n).lower()
-    ]
-    layout = _layout(head, above, data[0], columns)
-    if counted:
-        if settings["increment"] <= 0:
-            raise Unreadable("states a time between samples that is not above zero. Save it again")
-        layout.sample_rate = float(SECOND / settings["increment"])
-        layout.origin = round(settings.get("start", Fraction(0)))
-        layout.time, layout.counts_samples = (axes[0], True) if axes else (None, False)
-    else:
-        layout.time = next((n for n in axes if _has_fractions(data, n)), axes[0])
-        heading = _cell(names, layout.time)
-        layout.unit = time_unit(heading) or time_unit(_cell(units, layout.time) + "s")
-        layout.unit = layout.unit or time_unit(_cell(units, layout.time))
-        layout.has_fractions = _has_fractions(data, layout.time)
-        if heading == "TIME" or _AXIS.fullmatch(heading):
-            layout.unit = layout.unit or Fraction(SECOND)
-    return layout
-
-
-def _settings_on_the_left(head: CsvHead) -> CsvLayout:
-    first = head.rows[0]
-    source = next((row for row in head.rows if row and row[0].lower() == "source"), [])
-    columns = [
-        Column(n, _cell(source, n - 3) or f"CH{n // _COLUMNS_A_CHANNEL + 1}")
-        for n in range(4, len(first), _COLUMNS_A_CHANNEL)
-    ]
-    layout = _layout(head, 0, first, columns)
-    layout.time, layout.unit = 3, Fraction(SECOND)
-    return layout
-
-
-def _layout(head: CsvHead, above: int, first_row: list[str], columns: list[Column]) -> CsvLayout:
-    width = max((column.number for column in columns), default=0) + 1
-    named = max(width, *map(len, head.rows))
-    return CsvLayout(head.separator, above, first_row, width, named, columns)
-
-
-def _cell(row: Row, column: int) -> str:
-    return row[column] if column < len(row) else ""
-
-
-def _is_number(cell: str) -> bool:
-    return number_in(cell) is not None
-
-
-def _is_reading(row: Row, below: Sequence[Row]) -> bool:
-    """A row of numbers. Channels that are named 1, 2 and so on have their units below them."""
-    first = next(filter(None, row), "")
-    return _is_number(first) and not any(r and _VOLTS.match(r[-1]) for r in below)
-
-
-def _has_fractions(rows: Sequence[Row], column: int) -> bool:
-    cells = [cell for row in rows[:200] if re.search("[.,eE]", cell := _cell(row, column))]
-    fractions = sum(bool(n and n[0].denominator > 1) for n in map(number_in, cells))
-    return 10 * fractions > len(rows[:200])
-
-
-def _names_and_units(headings: Sequence[Row], width: int) -> tuple[Row, Row]:
-    wide = [row for row in headings[-2:] if len(row) >= width]
-    if len(wide) == 2 and any(map(_VOLTS.match, wide[1])):
-        return wide[0], wide[1]
-    return wide[-1] if wide else [], []
-
-
-def _settings(names: Row, units: Row) -> dict[str, Fraction]:
-    """Rigol's `start` and `increment`, in picoseconds."""
-    cells = {name.lower(): _cell(units, n) for n, name in enumerate(names)}
-    cells |= {_SETTINGS[m[1].lower()]: m[2] for name in names if (m := _SETTING.fullmatch(name))}
-    settings = {}
-    for name in _SETTINGS.values() if cells.get("increment") else ():
-        if name in cells:
-            if not (number := number_in(cells[name])):
-                raise Unreadable(f"has {excerpt(cells[name])} for its {name} time. Save it again")
-            settings[name] = number[0] * (number[1] or SECOND)
-            if abs(settings[name]) > MAX_TIME:
-                raise too_long()
-    return settings
-
-
-def _volts_column(number: int, name: str, unit: str, label: str) -> Column:
-    stated = _VOLTS.search(unit) or _VOLTS.search(name)
-    name = label or _VOLTS.sub("", name) or f"column {number + 1}"
-    packed = re.fullmatch(r"D\d+-D\d+", name)
-    return Column(
-        number,
-        f"CH{name}" if name.isdecimal() else name,
-        10 if packed else None,
-        1e-3 if stated and stated[1] else 1.0,
-    )
+    return Fraction(match[1]), _TIME_UNITS.get(match[2])

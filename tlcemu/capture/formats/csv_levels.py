@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tlcemu.capture.formats.csv_table import PACKED_BITS, UNKNOWN, WRONG, CsvRows, CsvTable
+from tlcemu.capture.formats.csv_table import UNKNOWN, WRONG, CsvRows, CsvTable
 from tlcemu.capture.reader import NO_LEVEL, CaptureReader, LevelSamples, Signal, Unreadable, excerpt
 from tlcemu.trace import Levels, Times, X
 from tlcemu.units import NS, SECOND, format_rate, format_time
 
-_GAPS = "has gaps, where its cells hold X. Each pin is taken to keep its level in them"
+_MIN_TIMES = 20
+"""With fewer distinct times than this, a grid could be chance."""
+_MANTISSAS = np.array([1.2, 1.5, 1.6, 2.4, 3, 3.2, 4.8, 6, 6.4, 8, 9.6])
+_PERIODS = np.concatenate([SECOND / (_MANTISSAS * 10.0**n) for n in range(4, 9)])
+"""Those of the analysers' rates whose period may be no whole number of nanoseconds."""
 
 
 class CsvReader(CaptureReader):
@@ -19,12 +23,7 @@ class CsvReader(CaptureReader):
         super().__init__()
         self._table, self.size, self.warnings = table, table.text.size, table.warnings
         self._layout = layout = table.layout
-        self._columns = {column.number: column for column in layout.columns}
-        self.name_channels((column.number, column.name) for column in layout.columns)
-        self.signals = [
-            signal._replace(indices=range(PACKED_BITS)) if column.base else signal
-            for signal, column in zip(self.signals, layout.columns, strict=True)
-        ]
+        self.signals = table.signals()
         self.sample_rate = layout.sample_rate
         self._grid = None if layout.sample_rate or sample_rate else TimeGrid()
         self._last_time: int | None = None
@@ -64,14 +63,14 @@ class CsvReader(CaptureReader):
         self.end, self._last_time = end, int(times[-1])
         if self._grid:
             self._grid.add(times)
-            self._take_rate(self._grid.rate)
+            self._assume_rate(self._grid.rate)
         return batch
 
     def _read_levels(
         self, rows: CsvRows, signal: Signal, values: dict[int, NDArray[np.int64]]
     ) -> Levels:
         """`values` keeps the numbers of a packed column for its other bits."""
-        column = self._columns[signal.channel]
+        column = self._layout.columns[signal.channel]
         if column.base:
             if column.number not in values:
                 values[column.number] = rows.integers(column)
@@ -81,9 +80,9 @@ class CsvReader(CaptureReader):
         if (wrong := levels == NO_LEVEL).any():
             why = f"which is not a level of {excerpt(column.name)}: 0, 1, X or Z"
             error = rows.error_at(int(wrong.argmax()), column.number, why)
-            if not rows.whole and column.number not in self.channel_errors:
+            if not rows.whole and signal.channel not in self.channel_errors:
                 raise error
-            self.channel_errors.setdefault(column.number, error)
+            self.channel_errors.setdefault(signal.channel, error)
             levels[wrong] = X
         return levels
 
@@ -95,14 +94,14 @@ class CsvReader(CaptureReader):
             keep[: keep.argmax() if keep.any() else None] = True
         if len(known := np.flatnonzero(levels != X)):
             resumes = not keep[: known[-1]].all() or signal in self._in_gap
-            if resumes and signal.channel not in self.channel_errors and _GAPS not in self.warnings:
-                self.warnings.append(_GAPS)
+            if resumes and signal.channel not in self.channel_errors:
+                self.warn_gaps(", where its cells hold X")
             self._seen.add(signal)
         if not keep.all():
             self._in_gap.add(signal)
         return LevelSamples(times[keep], levels[keep])
 
-    def _take_rate(self, rate: float | None) -> None:
+    def _assume_rate(self, rate: float | None) -> None:
         self.sample_rate = rate
         self.notes[:] = [note for note in self.notes if "grid" not in note]
         if rate:
@@ -120,13 +119,6 @@ def _bit(values: NDArray[np.int64], bit: int) -> Levels:
     return levels
 
 
-_ENOUGH = 20
-"""With fewer distinct times than this, a grid could be chance."""
-_MANTISSAS = np.array([1.2, 1.5, 1.6, 2.4, 3, 3.2, 4.8, 6, 6.4, 8, 9.6])
-_PERIODS = np.concatenate([SECOND / (_MANTISSAS * 10.0**n) for n in range(4, 9)])
-"""Those of the analysers' rates whose period may be no whole number of nanoseconds."""
-
-
 class TimeGrid:
     """Takes the times a block at a time.
 
@@ -141,7 +133,7 @@ class TimeGrid:
         self._count = 0
         self._divisor = 0
         self._periods = _PERIODS[_PERIODS >= 4 * NS]
-        self._least = self._most = np.zeros(len(self._periods))
+        self._earliest = self._latest = np.zeros(len(self._periods))
         """For each period that still fits, the furthest that a time has been from its grid."""
         self._held = np.empty(0, np.int64)
 
@@ -163,15 +155,19 @@ class TimeGrid:
     def _fit(self, offsets: Times) -> None:
         periods = self._periods[:, None]
         errors = offsets - np.rint(offsets / periods) * periods
-        least = np.minimum(self._least, errors.min(axis=1))
-        most = np.maximum(self._most, errors.max(axis=1))
-        fits = most - least <= 1.5 * NS
-        self._periods, self._least, self._most = self._periods[fits], least[fits], most[fits]
+        earliest = np.minimum(self._earliest, errors.min(axis=1))
+        latest = np.maximum(self._latest, errors.max(axis=1))
+        fits = latest - earliest <= 1.5 * NS
+        self._periods, self._earliest, self._latest = (
+            self._periods[fits],
+            earliest[fits],
+            latest[fits],
+        )
 
     @property
     def rate(self) -> float | None:
         """In hertz: the lowest rate that would give these times."""
-        if self._count < _ENOUGH or self._start is None or self._anchor is None:
+        if self._count < _MIN_TIMES or self._start is None or self._anchor is None:
             return None
         period: float
         if self._divisor > NS:
@@ -180,5 +176,5 @@ class TimeGrid:
             period = with_start if with_start >= 10 * NS else self._divisor
         else:
             rounding = NS if self._divisor == NS else max(self._divisor, 2)
-            period = self._periods[self._most - self._least <= 1.5 * rounding].max(initial=0)
+            period = self._periods[self._latest - self._earliest <= 1.5 * rounding].max(initial=0)
         return float(f"{SECOND / period:.9g}") if period else None

@@ -9,20 +9,23 @@ from numpy.typing import NDArray
 
 from tlcemu.capture import limits
 from tlcemu.capture.formats.csv_layout import Column, level_in, number_in
-from tlcemu.capture.formats.csv_table import PACKED_BITS, CsvRows, CsvTable
+from tlcemu.capture.formats.csv_table import CsvRows, CsvTable
 from tlcemu.capture.reader import CaptureReader, LevelSamples, Signal, Unreadable, excerpt
 from tlcemu.trace import Levels, Times, X
 from tlcemu.units import SECOND, format_rate, listed
 
 Volts = NDArray[np.float32]
 
-_LEAST_SWING = 0.15
+_MIN_SWING = 0.15
 """In volts. A 3.3 V signal through a probe that is wrongly set to ×1 still has twice this."""
 _HYSTERESIS = 0.1
 """Either side of the threshold, as a share of the swing."""
 
+_OVER_RANGE = 1e6
+"""Oscilloscopes write a reading beyond the screen as inf, or as 9.9E37."""
 
-class LogicLevels(NamedTuple):
+
+class _LogicLevels(NamedTuple):
     low: float
     high: float
 
@@ -35,25 +38,25 @@ class LogicLevels(NamedTuple):
         return (self.low + self.high) / 2
 
 
-def two_levels(volts: Volts) -> LogicLevels | None:
+def _two_levels(volts: Volts) -> _LogicLevels | None:
     """The two levels that a channel moves between, or None if it shows only noise."""
     volts = volts[np.isfinite(volts)]
     if not len(volts):
         return None
     # A latch pulse may be a thousandth of the samples, so the search starts from the extremes.
-    levels = LogicLevels(float(volts.min()), float(volts.max()))
+    levels = _LogicLevels(float(volts.min()), float(volts.max()))
     for _ in range(3):
         above = volts > levels.middle
         if above.all() or not above.any():
             return None
         halves = [half[:: len(half) // 50_000 + 1] for half in (volts[~above], volts[above])]
-        levels = LogicLevels(*(float(np.median(half)) for half in halves))
+        levels = _LogicLevels(*(float(np.median(half)) for half in halves))
     commonest = int(2 * np.count_nonzero(above) > len(above))
     noise = float(np.median(np.abs(halves[commonest] - levels[commonest])))
-    return levels if levels.swing > max(_LEAST_SWING, 10 * noise) else None
+    return levels if levels.swing > max(_MIN_SWING, 10 * noise) else None
 
 
-def common_levels(channels: Iterable[LogicLevels | None]) -> LogicLevels | None:
+def _common_levels(channels: Iterable[_LogicLevels | None]) -> _LogicLevels | None:
     """Levels that all the logic channels reach.
 
     The channel with the median swing sets the scale, so that neither crosstalk on an idle pin nor
@@ -64,10 +67,10 @@ def common_levels(channels: Iterable[LogicLevels | None]) -> LogicLevels | None:
         return None
     usual = moving[len(moving) // 2]
     alike = [levels for levels in moving if levels.low < usual.middle < levels.high]
-    return LogicLevels(max(each.low for each in alike), min(each.high for each in alike))
+    return _LogicLevels(max(each.low for each in alike), min(each.high for each in alike))
 
 
-def digitised(volts: Volts, threshold: float, levels: LogicLevels | None) -> Levels:
+def _digitised(volts: Volts, threshold: float, levels: _LogicLevels | None) -> Levels:
     """A level for each sample, and X where there is no reading.
 
     Noise on a slow edge makes no pulses: a crossing counts only if the signal then leaves a band
@@ -87,10 +90,6 @@ def digitised(volts: Volts, threshold: float, levels: LogicLevels | None) -> Lev
     return result
 
 
-_OVER_RANGE = 1e6
-"""Oscilloscopes write a reading beyond the screen as inf, or as 9.9E37."""
-
-
 class _Channel(NamedTuple):
     times: Times
     volts: Volts
@@ -105,13 +104,10 @@ class ScopeReader(CaptureReader):
         super().__init__()
         self._tables, self._given = tables, threshold
         self._columns = [(table, column) for table in tables for column in table.layout.columns]
-        self.name_channels((n, column.name) for n, (_, column) in enumerate(self._columns))
-        self.signals = [
-            signal._replace(indices=range(PACKED_BITS)) if column.base else signal
-            for signal, (_, column) in zip(self.signals, self._columns, strict=True)
-        ]
+        for table in tables:
+            self.signals += table.signals(len(self.signals))
         self.size = sum(table.text.size for table in tables)
-        self._samples = 0
+        self._readings = 0
 
     def batches(
         self, signals: Sequence[Signal], advance: Callable[[int], None]
@@ -122,18 +118,18 @@ class ScopeReader(CaptureReader):
         if any(table.cut for table in self._tables):
             self.warn_cut_off()
         swings = {
-            n: two_levels(volts)
+            n: _two_levels(volts)
             for n, (_, volts) in enumerate(channels)
             if not self._columns[n][1].base
             and np.any((volts != 0) & (volts != 1) & (volts == volts))
         }
-        common = common_levels(swings.values())
+        common = _common_levels(swings.values())
         threshold = self._threshold(common, swings)
         batch = []
         for signal in signals:
             times, volts = channels[signal.channel]
             if signal.channel in swings:
-                levels = digitised(volts, threshold, common)
+                levels = _digitised(volts, threshold, common)
             else:
                 levels = _digital(volts, signal.bit)
             read = np.flatnonzero(levels != X)
@@ -142,7 +138,7 @@ class ScopeReader(CaptureReader):
         yield batch
 
     def _threshold(
-        self, common: LogicLevels | None, swings: dict[int, LogicLevels | None]
+        self, common: _LogicLevels | None, swings: dict[int, _LogicLevels | None]
     ) -> float:
         if self._given is not None:
             threshold, why = self._given, "as given"
@@ -174,8 +170,8 @@ class ScopeReader(CaptureReader):
         numbers = [n for n, (owner, _) in enumerate(self._columns) if owner is table]
 
         def parse(rows: CsvRows) -> tuple[Times, list[Volts]]:
-            self._samples += len(rows.numbers) * len(numbers)
-            if self._samples > limits.MAX_READINGS:
+            self._readings += len(rows.numbers) * len(numbers)
+            if self._readings > limits.MAX_READINGS:
                 raise Unreadable(
                     f"has more readings than the limit of {limits.MAX_READINGS:,}. "
                     "Save fewer points"

@@ -1,4 +1,8 @@
-"""FST, the waveform format of GTKWave, which cocotb writes by default."""
+"""FST, the waveform format of GTKWave, which cocotb writes by default.
+
+pywellen reads the changes. It does not give a file's span, its gaps or the ranges of its vectors,
+so those are read here, by the layout in GTKWave's fstapi.c: blocks of a type byte and a length.
+"""
 
 import gzip
 import json
@@ -25,11 +29,16 @@ from tlcemu.capture.reader import (
     Signal,
     Unreadable,
     checked_name,
+    copied,
     picoseconds,
-    too_big,
     too_long,
 )
 from tlcemu.trace import MAX_TIME, X
+
+_WRAPPER_SIZE = 17
+_HEADER = struct.Struct(">9xQQ48xb248xq")
+_BLACKOUT, _NAMES_GZIP, _NAMES_LZ4, _NAMES_LZ4_TWICE = 2, 4, 6, 7
+_VECTOR = re.compile(rb"([!-~]{1,1024}?) ?\[(-?\d{1,9}):(-?\d{1,9})\]\0")
 
 
 class FstReader(CaptureReader):
@@ -47,19 +56,19 @@ class FstReader(CaptureReader):
         try:
             self._path = _unwrapped(path, scratch)
             with self._path.open("rb") as file:
-                self._facts = facts = read_facts(file)
+                self._metadata = meta = _read_metadata(file)
         except (ValueError, EOFError, gzip.BadGzipFile, zlib.error):
             raise _damaged() from None
-        if (facts.end + abs(facts.zero)) * facts.tick > MAX_TIME:
+        if (meta.end + abs(meta.zero)) * meta.tick > MAX_TIME:
             raise too_long()
-        variables = json.loads(self._ask())
+        variables = json.loads(self._run_worker())
         check_count(len(variables), "signals")
         scopes: dict[tuple[Scope | None, str], Scope] = {}
         for names, name, width, channel in variables:
             scope = None
             for depth, inner in enumerate(names, 1):
                 scope = scopes.setdefault((scope, inner), Scope(checked_name(inner), scope, depth))
-            declared = facts.ranges.get((name, width), set())
+            declared = meta.ranges.get((name, width), set())
             indices = range(width) if width > 1 else None
             if len(declared) == 1:
                 indices = indices_of(*min(declared))
@@ -68,9 +77,9 @@ class FstReader(CaptureReader):
     def batches(
         self, signals: Sequence[Signal], advance: Callable[[int], None]
     ) -> Iterator[Sequence[LevelSamples]]:
-        facts, wanted = self._facts, self._scratch / "wanted"
+        meta, wanted = self._metadata, self._scratch / "wanted"
         wanted.write_text(json.dumps([signal.wire for signal in signals]))
-        data, at, batch = self._ask(wanted), 0, []
+        data, at, batch = self._run_worker(wanted), 0, []
         for _ in signals:
             count = int.from_bytes(data[at : at + 8], sys.byteorder)
             ticks = np.frombuffer(data, np.int64, count, at + 8)
@@ -78,17 +87,17 @@ class FstReader(CaptureReader):
                 LEVEL_OF[np.frombuffer(data, np.uint8, count, at + 8 + 8 * count)], X
             )
             at += 8 + 9 * count
-            if np.any(np.diff(ticks, prepend=0, append=facts.end) < 0):
+            if np.any(np.diff(ticks, prepend=0, append=meta.end) < 0):
                 raise _damaged()
-            if facts.has_gaps:  # $dumpoff gives every signal an x.
+            if meta.has_gaps:  # $dumpoff gives every signal an x.
                 ticks, levels = ticks[levels != X], levels[levels != X]
-            batch.append(LevelSamples(picoseconds(ticks + facts.zero, facts.tick), levels))
-        self.start, self.end = (round((t + facts.zero) * facts.tick) for t in facts[:2])
-        if facts.has_gaps:
-            self.warnings.append("has gaps ($dumpoff). Each pin is taken to keep its level in them")
+            batch.append(LevelSamples(picoseconds(ticks + meta.zero, meta.tick), levels))
+        self.start, self.end = (round((t + meta.zero) * meta.tick) for t in meta[:2])
+        if meta.has_gaps:
+            self.warn_gaps(" ($dumpoff)")
         yield batch
 
-    def _ask(self, *arguments: Path) -> bytes:
+    def _run_worker(self, *arguments: Path) -> bytes:
         output, worker = self._scratch / "output", Path(__file__).with_name("fst_worker.py")
         if process.run([sys.executable, "-P", worker, self._path, output, *arguments]).returncode:
             raise _damaged()
@@ -96,16 +105,11 @@ class FstReader(CaptureReader):
 
 
 def _unwrapped(path: Path, scratch: Path) -> Path:
+    """The file, or an unpacked copy if it is gzipped whole."""
     with path.open("rb") as file:
-        if file.read(len(MAGIC)) == MAGIC:
+        if not file.read(_WRAPPER_SIZE).startswith(b"\xfe"):
             return path
-        file.seek(WRAPPER_SIZE)
-        with gzip.GzipFile(fileobj=file) as stream, (scratch / "plain.fst").open("wb") as plain:
-            while block := stream.read(limits.MIB):
-                plain.write(block)
-                if plain.tell() > limits.MAX_BYTES:
-                    raise too_big()
-    return scratch / "plain.fst"
+        return copied(gzip.GzipFile(fileobj=file), scratch / "plain.fst")
 
 
 def _damaged() -> Unreadable:
@@ -115,17 +119,7 @@ def _damaged() -> Unreadable:
     )
 
 
-MAGIC = bytes(7) + b"\x01\x49"
-WRAPPED = re.compile(rb"\xfe\0\0.{6}\0\0.{6}\x1f\x8b", re.S)
-"""The start of a file that is gzipped whole, after a header of `WRAPPER_SIZE` bytes."""
-WRAPPER_SIZE = 17
-
-_HEADER = struct.Struct(">9xQQ48xb248xq")
-_BLACKOUT, _NAMES_GZIP, _NAMES_LZ4, _NAMES_LZ4_TWICE = 2, 4, 6, 7
-_VECTOR = re.compile(rb"([!-~]{1,1024}?) ?\[(-?\d{1,9}):(-?\d{1,9})\]\0")
-
-
-class FstFacts(NamedTuple):
+class _Metadata(NamedTuple):
     start: int
     end: int
     zero: int
@@ -137,11 +131,7 @@ class FstFacts(NamedTuple):
     """The left and right index of the vectors of each name and width."""
 
 
-def is_fst(head: bytes) -> bool:
-    return head.startswith(MAGIC) or bool(WRAPPED.match(head))
-
-
-def read_facts(file: BinaryIO) -> FstFacts:
+def _read_metadata(file: BinaryIO) -> _Metadata:
     """Raises ValueError if the file is cut off or damaged."""
     size, names, has_gaps = file.seek(0, 2), None, False
     file.seek(0)
@@ -165,7 +155,7 @@ def read_facts(file: BinaryIO) -> FstFacts:
         if entry.endswith(b"]") and (match := _VECTOR.search(entry[-1100:] + b"\0")):
             left, right = int(match[2]), int(match[3])
             ranges.setdefault((match[1].decode(), abs(left - right) + 1), set()).add((left, right))
-    return FstFacts(start, end, zero, Fraction(10) ** (exponent + 12), has_gaps, ranges)
+    return _Metadata(start, end, zero, Fraction(10) ** (exponent + 12), has_gaps, ranges)
 
 
 def _unpacked(kind: int, data: bytes) -> bytes:

@@ -103,7 +103,7 @@ class SaleaeReader(CaptureReader):
             self.end, name = min(cuts)
             self.warn_cut_off(name)
         if any(a.end < b.start for own in chunks for a, b in pairwise(own)):
-            self.warnings.append("has gaps. Each pin is assumed to keep its level in them")
+            self.warn_gaps()
 
     def _index(self, channel: int, path: Path) -> list[_Chunk]:
         size = path.stat().st_size

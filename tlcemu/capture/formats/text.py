@@ -30,6 +30,16 @@ _RATE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 
+Offsets = NDArray[np.intp]
+MAX_DIGITS = 18
+"""The most digits that always fit an int64."""
+
+_MARGIN = 24
+_MAX_FLOAT_WIDTH = 48
+_IN_FLOATS = b"0123456789.eE+-\0"
+_EACH_BYTE = 0x0101010101010101
+_LAST_BYTES = np.array([(1 << 64) - (1 << 8 * (8 - n)) for n in range(9)], np.uint64)
+
 
 def stated_rate(comment: str) -> float | None:
     """The sample rate that a comment gives, as sigrok, DSView or WaveForms write it."""
@@ -163,17 +173,6 @@ def _wide_encoding(head: bytes) -> str | None:
         if start[:1] == "\ufeff" or (len(start) > 3 and start.isascii() and "\0" not in start):
             return encoding
     return None
-
-
-Offsets = NDArray[np.intp]
-MAX_DIGITS = 18
-"""The most digits that always fit an int64."""
-
-_MARGIN = 24
-_MAX_FLOAT_WIDTH = 48
-_IN_FLOATS = b"0123456789.eE+-\0"
-_EACH_BYTE = 0x0101010101010101
-_LAST_BYTES = np.array([(1 << 64) - (1 << 8 * (8 - n)) for n in range(9)], np.uint64)
 
 
 class Characters:

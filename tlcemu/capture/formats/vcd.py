@@ -36,6 +36,19 @@ _EXPONENTS = {"": 12, "m": 9, "u": 6, "n": 3, "p": 0, "f": -3}
 _RANGE = re.compile(r"\[(-?\d{1,9}):(-?\d{1,9})\]$")
 _NOT_LOGIC = {b"real", b"realtime", b"shortreal", b"real_parameter", b"string", b"event"}
 
+# The kinds of word. A VALUE is followed by its identifier as a separate word.
+_SCALAR, _TIME, _VALUE, _COMMAND, _INVALID, _IDENTIFIER = range(6)
+_KIND = np.where(LEVEL_OF == NO_LEVEL, _INVALID, _SCALAR).astype(np.uint8)
+_KIND[list(b"bBrRsS")] = _VALUE
+_KIND[ord("#")] = _TIME
+_KIND[ord("$")] = _COMMAND
+
+_MARKERS = {b"$dumpvars", b"$dumpall", b"$dumpon", b"$end"}
+_SKIPPED = re.compile(rb"\$(?<!\S\$)(comment|date|version|dumpoff)(?!\S)")
+_END = re.compile(rb"\$end(?!\S)")
+_IRREGULAR_TIME = re.compile(rb"#-?\d{1,30}(\.\d{0,30})?(e\+?\d\d?)?")
+_CURE = "Fix that line, or save the file again"
+
 
 class VcdHeader:
     """Reads `text` up to the first value change."""
@@ -173,20 +186,6 @@ def _tick(content: bytes) -> Fraction:
     return Fraction(match[1] or 1) * Fraction(10) ** _EXPONENTS[match[2]]
 
 
-# The kinds of word. A VALUE is followed by its identifier as a separate word.
-_SCALAR, _TIME, _VALUE, _COMMAND, _INVALID, _IDENTIFIER = range(6)
-_KIND = np.where(LEVEL_OF == NO_LEVEL, _INVALID, _SCALAR).astype(np.uint8)
-_KIND[list(b"bBrRsS")] = _VALUE
-_KIND[ord("#")] = _TIME
-_KIND[ord("$")] = _COMMAND
-
-_MARKERS = {b"$dumpvars", b"$dumpall", b"$dumpon", b"$end"}
-_SKIPPED = re.compile(rb"\$(?<!\S\$)(comment|date|version|dumpoff)(?!\S)")
-_END = re.compile(rb"\$end(?!\S)")
-_IRREGULAR_TIME = re.compile(rb"#-?\d{1,30}(\.\d{0,30})?(e\+?\d\d?)?")
-_CURE = "Fix that line, or save the file again"
-
-
 def is_vcd(head: bytes) -> bool:
     opening = rb"(?:^|\n)[ \t]*\$(?:date|version|comment|timescale|scope|var|enddefinitions)\s"
     return bool(re.search(opening, head[:4096]))
@@ -227,9 +226,7 @@ class VcdReader(CaptureReader):
         except Unreadable:
             cut = True
         if self._paused:
-            self.warnings.append(
-                "has gaps ($dumpoff). Each pin is assumed to keep its level in them"
-            )
+            self.warn_gaps(" ($dumpoff)")
         if cut:
             self.warn_cut_off()
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -43,40 +43,21 @@ def write_vcd(path: files.StrPath, trace: Trace, buses: Iterable[BusWave] = ()) 
     trace, buses = validated(trace), list(buses)
     waves: list[Wave | BusWave] = [*trace.waves.values(), *buses]
     names = [(PIN_SCOPE, pin, 1) for pin in trace.waves] + [bus[:3] for bus in buses]
-    codes = [_identifier(number) for number in range(len(waves))]
     all_times = [wave.times for wave in waves if len(wave.times)]
     start = min([trace.start, *(int(times[0]) for times in all_times)])
     end = max([trace.end, *(int(times[-1]) for times in all_times)])
     exponent = _exponent([np.array([start, end]), *all_times])
     tick, zero = 10**exponent, min(start, 0)
 
-    header = ["$version tlcemu $end"]
-    if trace.sample_rate:
-        header.append(f"$comment Sample rate: {trace.sample_rate:.12g} Hz $end")
+    header = (
+        [f"$comment Sample rate: {trace.sample_rate:.12g} Hz $end"] if trace.sample_rate else []
+    )
     header.append(f"$timescale {10 ** (exponent % 3)} {_UNITS[exponent // 3]} $end")
     if zero:
         header.append(f"$timezero {zero // tick} $end")  # A VCD has no negative times.
-    header += [*_declarations(names, codes), "$enddefinitions $end", f"#{(start - zero) // tick}\n"]
 
-    total = sum(map(len, all_times))
-    with (
-        files.replacing(path) as scratch,
-        scratch.open("wb") as file,
-        progress.task("Writing the waveform", total) as advance,
-    ):
-        file.write("\n".join(header).encode())
-        written_to = start
-        for spans in _blocks([wave.times for wave in waves], start, end):
-            picked = [(w, c, s) for w, c, s in zip(waves, codes, spans, strict=True) if s]
-            if not picked:
-                continue
-            times = np.concatenate([wave.times[span] for wave, _, span in picked])
-            lines = [_lines(wave, span, code) for wave, code, span in picked]
-            file.write(_in_order((times - zero) // tick, lines, (written_to - zero) // tick))
-            written_to = int(times.max())
-            advance(len(times))
-        if end > written_to:
-            file.write(b"#%d\n" % ((end - zero) // tick))
+    blocks = _blocks(waves, start, end)
+    _write(path, header, names, blocks, (zero, start, end), tick, sum(map(len, all_times)))
 
 
 def write_vcd_pieces(
@@ -87,20 +68,38 @@ def write_vcd_pieces(
     comments: Iterable[str],
 ) -> None:
     """For more changes than fit in memory. Times start at 0, and are whole nanoseconds."""
-    codes = [_identifier(number) for number in range(len(pins))]
-    header = ["$version tlcemu $end", *(f"$comment {text} $end" for text in comments)]
-    header += ["$timescale 1 ns $end", *_declarations([(PIN_SCOPE, p, 1) for p in pins], codes)]
+    header = [*(f"$comment {text} $end" for text in comments), "$timescale 1 ns $end"]
+    _write(path, header, [(PIN_SCOPE, pin, 1) for pin in pins], pieces, (0, 0, end), NS, None)
+
+
+def _write(
+    path: files.StrPath,
+    header: Sequence[str],
+    names: Sequence[tuple[str, str, int]],
+    blocks: Iterable[Sequence[Wave | BusWave]],
+    span: tuple[int, int, int],
+    tick: int,
+    changes: int | None,
+) -> None:
+    """`span` has the time that is written as 0, the start and the end."""
+    zero, start, end = span
+    codes = [_identifier(number) for number in range(len(names))]
+    written_to, last = (start - zero) // tick, (end - zero) // tick
+    header = ["$version tlcemu $end", *header, *_declarations(names, codes), "$enddefinitions $end"]
     with (
         files.replacing(path) as scratch,
         scratch.open("wb") as file,
-        progress.task("Writing the waveform"),
+        progress.task("Writing the waveform", changes) as advance,
     ):
-        file.write("\n".join([*header, "$enddefinitions $end", "#0\n"]).encode())
-        for waves in pieces:
-            lines = [_lines(w, slice(None), c) for w, c in zip(waves, codes, strict=True)]
-            if len(times := np.concatenate([wave.times for wave in waves])):
-                file.write(_in_order(times // NS, [rows for rows in lines if len(rows)], 0))
-        file.write(b"#%d\n" % (end // NS))
+        file.write("\n".join([*header, f"#{written_to}\n"]).encode())
+        for waves in blocks:
+            if lines := [_lines(w, c) for w, c in zip(waves, codes, strict=True) if len(w.times)]:
+                ticks = (np.concatenate([wave.times for wave in waves]) - zero) // tick
+                file.write(_in_order(ticks, lines, written_to))
+                written_to = int(ticks.max())
+                advance(len(ticks))
+        if last > written_to:
+            file.write(b"#%d\n" % last)
 
 
 def _identifier(number: int) -> str:
@@ -140,24 +139,29 @@ def _declarations(names: Sequence[tuple[str, str, int]], codes: Sequence[str]) -
     yield from ["$upscope $end"] * len(inside)
 
 
-def _blocks(all_times: Sequence[Times], start: int, end: int) -> Iterator[list[slice | None]]:
-    """Cuts time into blocks, and yields each wave's slice of each block."""
+def _blocks(
+    waves: Sequence[Wave | BusWave], start: int, end: int
+) -> Iterator[list[Wave | BusWave]]:
+    """Cuts time into blocks, and yields each wave's part of each block."""
     step = 64
-    sample = np.sort(np.concatenate([np.array([start]), *(times[::step] for times in all_times)]))
+    sample = np.sort(np.concatenate([np.array([start]), *(wave.times[::step] for wave in waves)]))
     cuts = np.append(sample[:: _BLOCK // step], end + 1)
-    places = [np.searchsorted(times, cuts).tolist() for times in all_times]
-    for this, following in pairwise(range(len(cuts))):
+    spans = (starmap(slice, pairwise(np.searchsorted(wave.times, cuts))) for wave in waves)
+    for block in zip(*spans, strict=True):
         yield [
-            slice(at[this], at[following]) if at[this] < at[following] else None for at in places
+            Wave(wave.times[span], wave.levels[span])
+            if isinstance(wave, Wave)
+            else BusWave(*wave[:3], wave.times[span], wave.values[span], wave.unknown[span])
+            for wave, span in zip(waves, block, strict=True)
         ]
 
 
-def _lines(wave: Wave | BusWave, span: slice, code: str) -> _Rows:
+def _lines(wave: Wave | BusWave, code: str) -> _Rows:
     """A row of characters for each change."""
     if isinstance(wave, Wave):
-        levels = wave.levels[span, None]
+        levels = wave.levels[:, None]
     else:
-        levels = _bits(wave.values[span], wave.width) | 3 * _bits(wave.unknown[span], wave.width)
+        levels = _bits(wave.values, wave.width) | 3 * _bits(wave.unknown, wave.width)
     before, after = ("", f"{code}\n") if levels.shape[1] == 1 else ("b", f" {code}\n")
     form = np.frombuffer((before + "0" * levels.shape[1] + after).encode(), np.uint8)
     rows = np.tile(form, (len(levels), 1))

@@ -28,6 +28,10 @@ UNKNOWN_CURRENT = FULL_CURRENT + 1
 
 Table = NDArray[np.uint16]
 
+_LABELS = ("low", "low at times", "unknown", "high")
+
+FULL_LIGHT = 60_000
+
 
 def led_data(report: Report, histories: Sequence[StateHistory], steps: Steps) -> dict[str, Any]:
     """Times are picoseconds from `start`. Each table has a row a step, with chip 0 first.
@@ -149,9 +153,6 @@ def packed(table: NDArray[Any], dtype: str = "<u2") -> str:
     return base64.b64encode(zlib.compress(table.astype(dtype).tobytes())).decode()
 
 
-_LABELS = ("low", "low at times", "unknown", "high")
-
-
 def error_lines(replays: Sequence[Replay], bounds: Times) -> Iterator[dict[str, Any]]:
     """Labels, and an index into them for each step: for the model, and for a recording."""
     for pin in replays[0].part.error_outputs:
@@ -181,9 +182,6 @@ def _by_step(wave: Wave, bounds: Times) -> Times:
     levels, firsts = wave.at(cuts), np.searchsorted(cuts, bounds[:-1])
     lowest, highest = np.minimum.reduceat(levels, firsts), np.maximum.reduceat(levels, firsts)
     return np.select([highest == 0, lowest == 0, highest >= Z], [0, 1, 2], 3)
-
-
-FULL_LIGHT = 60_000
 
 
 def picture_data(picture: Picture, bounds: Times) -> dict[str, Any]:

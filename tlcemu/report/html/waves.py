@@ -21,6 +21,9 @@ _BUSY = -1
 _HEIGHT = {0: 24, Z: 15, 1: 6}
 """The y coordinate of each level, in a lane that is 30 high."""
 
+MAX_ROW_LANES = 9
+_NEARBY_EDGES = 12
+
 
 class Lane(NamedTuple):
     """One pin, as SVG paths."""
@@ -111,10 +114,6 @@ def _intervals(trace: Trace, wave: Wave, window: TimeWindow) -> Iterator[tuple[f
 
 def inside(times: Times, window: TimeWindow) -> Times:
     return times[np.searchsorted(times, window.start) : np.searchsorted(times, window.end, "right")]
-
-
-MAX_ROW_LANES = 9
-_NEARBY_EDGES = 12
 
 
 class Bar(NamedTuple):

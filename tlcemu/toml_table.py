@@ -1,14 +1,43 @@
-"""Reads typed values from a TOML table, and names the key of any that is wrong."""
+"""Reads a user's TOML file. A value that is wrong is refused with its key and the cure."""
 
-import re
+import codecs
+import tomllib
 from collections.abc import Collection, Iterator
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
-from tlcemu.display.description import LAST, MAX_LEDS, Ranges
 from tlcemu.errors import TlcemuError
 
-_RANGE = re.compile(r"\s*([0-9]{1,6}|last)\s*(?:(?:[-\u2013]|\.\.|to)\s*([0-9]{1,6}|last)\s*)?")
+MAX_BYTES = 256 << 10
+
+
+def read_toml(path: Path, known: Collection[str], if_missing: str) -> "TomlTable":
+    """Messages call the file "it". `if_missing` is the cure for a file that cannot be read."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise TlcemuError(f"cannot read it: {cause}. {if_missing}") from None
+    if len(data) > MAX_BYTES:
+        raise TlcemuError(f"it is over the limit of {MAX_BYTES >> 10} KiB. Shorten it")
+    try:
+        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if is_wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    try:
+        return TomlTable(
+            tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines())), "", known
+        )
+    except tomllib.TOMLDecodeError as error:
+        raise TlcemuError(
+            f"it is not valid TOML: {str(error)[-200:]}. "
+            'Write each setting as key = value, with names and ranges in straight quotes: "0-7"'
+        ) from None
+    except (RecursionError, ValueError):
+        raise TlcemuError("it is nested too deeply, or has too long a number. Fix it") from None
 
 
 class TomlTable:
@@ -32,11 +61,12 @@ class TomlTable:
         return TlcemuError(f"{self.key(name)} {problem}")
 
     def wrong(self, name: str, cure: str) -> TlcemuError:
-        return self.error(name, f"is {shown(self.values[name])}. {cure}")
+        value = shown(self.values[name]) if name in self.values else "missing"
+        return self.error(name, f"is {value}. {cure}")
 
     def tables(self, name: str, known: Collection[str]) -> Iterator["TomlTable"]:
         """The tables of `[[name]]`. A single `[name]` is accepted too."""
-        found = self._listed(name)
+        found = self.entries(name)
         for number, values in enumerate(found, 1):
             yield TomlTable(values, name, known, number * (len(found) > 1))
 
@@ -56,30 +86,19 @@ class TomlTable:
         return self._name(name, self.values[name]) if name in self.values else None
 
     def texts(self, name: str) -> tuple[str, ...]:
-        return tuple(self._name(name, value) for value in self._listed(name))
+        return tuple(self._name(name, value) for value in self.entries(name))
 
-    def choice(self, name: str, choices: Collection[str], default: str) -> str:
+    def choice(self, name: str, choices: Collection[str], default: str | None = None) -> str:
         value = str(self.values.get(name, default)).strip().lower()
-        if value not in choices:
-            raise self.wrong(name, f"Choose one of {', '.join(choices)}")
-        return value
+        for choice in choices:
+            if choice.lower() == value:
+                return choice
+        raise self.wrong(name, f"Choose one of {', '.join(choices)}")
 
-    def ranges(self, name: str) -> Ranges | None:
-        """Channels, written as `3`, `"0-7"`, `"last-8, 0-7"` or a list of those."""
-        runs, size = [], 0
-        for value in self._listed(name):
-            for text in str(value).lower().split(",") if type(value) in (int, str) else [""]:
-                if not (match := _RANGE.fullmatch(text)):
-                    raise self.wrong(name, 'Write channels as in "0-7", "7-0, 8-last" or [3, 1, 2]')
-                ends = [LAST if end == "last" else int(end) for end in match.groups(match[1])]
-                runs.append((ends[0], ends[1]))
-                if (size := size + abs(ends[1] - ends[0]) + 1) > MAX_LEDS:
-                    raise self.error(name, f"has over {MAX_LEDS:,} channels. List fewer")
-        return tuple(runs) or None
-
-    def _listed(self, name: str) -> list[Any]:
+    def entries(self, name: str, may_be_empty: bool = False) -> list[Any]:
+        """A list. A single value counts as a list of one."""
         value = self.values.get(name)
-        if value == []:
+        if value == [] and not may_be_empty:
             raise self.error(name, "is an empty list. Fill it, or leave it out")
         return [] if value is None else value if isinstance(value, list) else [value]
 
