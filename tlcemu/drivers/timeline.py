@@ -53,7 +53,8 @@ class Timeline:
     """Every input's changes so far. `now` is where the last step ended."""
 
     def __init__(self, part: Part, clock_hz: float, ignored: tuple[str, ...]) -> None:
-        if not isinstance(clock_hz, Real) or not 1 <= clock_hz <= part.max_clock_hz:
+        given: object = clock_hz
+        if not isinstance(given, Real) or not 1 <= clock_hz <= part.max_clock_hz:
             raise TlcemuError(
                 f"a {part.title} takes a clock of 1 Hz to {format_rate(part.max_clock_hz)}, "
                 f"not {clock_hz!r} Hz. Give clock_hz in that range"

@@ -37,7 +37,7 @@ class Latch(_LatchFields):
     ) -> Self:
         return tuple.__new__(cls, (timestamp if key is None else key, register, bits))
 
-    def _replace(self, **changed: Any) -> Self:  # type: ignore[misc]
+    def _replace(self, **changed: Any) -> Self:
         return type(self)(**self._asdict() | changed)
 
     @property
