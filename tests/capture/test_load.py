@@ -170,7 +170,7 @@ BEYOND_LIMITS = {
     "line longer than the limit of 1 MiB": lambda: vcd() + "b" + "0" * (3 << 20) + " !\n",
     "line longer than the limit": lambda: "Time [s]," + "a" * (3 << 20),
     "declaration longer than the limit": lambda: HEAD + "$comment " + "a\n" * (1 << 20),
-    "deeper than the limit of 256": lambda: HEAD + "$scope module a $end\n" * 100_000,
+    "levels of scopes than the limit of 256": lambda: HEAD + "$scope module a $end\n" * 100_000,
     "name longer than the limit of 1,024": lambda: vcd().replace("SDI", "a" * 1025),
     "more channels than the limit of 1,024": lambda: "Time" + ",a" * 2000 + "\n0" + ",0" * 2000,
 }

@@ -34,6 +34,19 @@ class Scope:
     depth: int
 
 
+class Scopes:
+    """The scopes of a simulation. Icarus opens one anew for each signal that $dumpvars names."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[Scope | None, str], Scope] = {}
+
+    def enter(self, parent: Scope | None, name: str) -> Scope:
+        depth = parent.depth + 1 if parent else 1
+        check_count(depth, limits.MAX_NESTING, "levels of scopes")
+        check_count(len(self._known), limits.MAX_SIGNALS, "scopes")
+        return self._known.setdefault((parent, name), Scope(checked_name(name), parent, depth))
+
+
 class Signal(NamedTuple):
     """One recorded wire, or a vector of wires."""
 
@@ -153,6 +166,13 @@ def checked_name(name: str) -> str:
             f"{excerpt(name)}. Shorten it"
         )
     return name
+
+
+def check_count(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise Unreadable(
+            f"has more {what} than the limit of {limit:,}. Dump only the scope that holds the chip"
+        )
 
 
 def not_a_capture() -> Unreadable:

@@ -1,4 +1,4 @@
-"""The picture that a display shows: how long each of its LEDs is lit."""
+"""The picture that a display shows: which rows are selected when, and how long each LED is lit."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,6 +18,7 @@ from tlcemu.trace.changes import Indices
 from tlcemu.units import SECOND
 
 _BRIEF = 1 / 256
+"""A visit shorter than this share of the typical one is not a refresh."""
 
 _CELLS_AT_ONCE = 1 << 21
 
@@ -39,7 +40,7 @@ class Scan(NamedTuple):
         return self.states[np.searchsorted(self.times, times, "right") - 1]
 
 
-def scan_rows(rows: Rows | None, signals: Mapping[str, Wave], replays: Sequence[Replay]) -> Scan:
+def _scan_rows(rows: Rows | None, signals: Mapping[str, Wave], replays: Sequence[Replay]) -> Scan:
     start, end = replays[0].trace.start, replays[0].trace.end
     if rows is None:
         return Scan(np.array([start]), np.zeros(1, np.int64), np.ones((1, 1), bool))
@@ -106,11 +107,11 @@ class Visits:
         row = turns[self.first[counted]] if only_one_row else self.state[counted]
         counted = counted[1:][np.diff(row) != 0]
         states, starts = self.state[counted], bounds[self.first[counted]]
-        rates = [rate(starts[states == state]) for state in np.unique(states)]
+        rates = [_mean_rate(starts[states == state]) for state in np.unique(states)]
         return float(np.median(known)) if (known := list(filter(None, rates))) else None
 
 
-def rate(times: Times) -> float | None:
+def _mean_rate(times: Times) -> float | None:
     """The mean rate of some events in hertz, if there are at least two."""
     span = int(times[-1] - times[0]) if len(times) else 0
     return (len(times) - 1) * SECOND / span if span else None
@@ -134,7 +135,7 @@ class Picture:
         self.display, self.replays, self.signals = display, replays, signals
         part = replays[0].part
         self.placement = LedPlacement(display, [replay.chain * part.channels for replay in replays])
-        self.scan = scan_rows(display.rows, signals, replays)
+        self.scan = _scan_rows(display.rows, signals, replays)
         self._trims = [trim_history(replay) for replay in replays]
         latch = rise(part.serial_ports[0].latch)
         self.latch_times = np.unique(np.concatenate([r.changes.times(latch) for r in replays]))
@@ -221,7 +222,9 @@ class Picture:
         if self.display.rows is None:
             replay = self.replays[0]
             register = replay.part.registers[0].name
-            return rate(np.array([at.time for at in replay.latches if at.register == register]))
+            return _mean_rate(
+                np.array([at.time for at in replay.latches if at.register == register])
+            )
         selected = np.flatnonzero(self.scan.has_row[self.states])
         turns = np.zeros(len(self.states), np.int64)
         turns[selected] = np.cumsum(np.diff(self.states[selected], prepend=-1) != 0)

@@ -62,7 +62,7 @@ _UNIT = "|".join(sorted(_TIME_UNITS, key=len, reverse=True))
 _TIME = re.compile(rf"(?:time ?stamp|time|t)(?:[\W_]+(?:in )?\w{{1,12}}\W?|{_UNIT})?|\w*seconds")
 _COUNT = re.compile(r"samples?(?:[ _]?(?:number|num|no|index|#))?|index")
 _AXIS = re.compile(r"x|x.axis|sequence|time tags.*")
-"""What oscilloscopes call their column of times, which is in seconds."""
+"""Other names that oscilloscopes give their column of times."""
 _TIME_UNIT = re.compile(rf"(?:^|[\W_]|time)({_UNIT})\W?$")
 _VOLTS = re.compile(r"(?:\s*[\[(]|(?<=\d)|^)(m?)(?:v|volts?)[\])]?$", re.I)
 _ANY_UNIT = re.compile(rf"[\[(].*[\])]|{_UNIT}|m?v|m?volts?|logic|sequence|value", re.I)
@@ -211,7 +211,6 @@ def layout_of(text: TextFile) -> CsvLayout:
         )
     else:
         columns = _level_columns(channels, bool(names), sigrok_names)
-    in_seconds = holds_volts and (heading == "TIME" or _AXIS.fullmatch(heading.lower()))
     return CsvLayout(
         separator=separator,
         header_lines=first,
@@ -221,7 +220,7 @@ def layout_of(text: TextFile) -> CsvLayout:
         holds_volts=holds_volts,
         time=time.number if time else None,
         counts_samples=bool(period or _COUNT.fullmatch(heading.lower())),
-        unit=(time.time_unit if time else None) or (Fraction(SECOND) if in_seconds else None),
+        unit=(time.time_unit if time else None) or (Fraction(SECOND) if holds_volts else None),
         has_fractions=not all(
             cell.lstrip("+-").isdecimal() for cell in (time.cells if time else ())
         ),

@@ -1,4 +1,4 @@
-"""A logic analyser's CSV export."""
+"""A logic analyser's CSV export, and the sample rate that its times imply."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -25,7 +25,7 @@ class CsvReader(CaptureReader):
         self._layout = layout = table.layout
         self.signals = table.signals()
         self.sample_rate = layout.sample_rate
-        self._grid = None if layout.sample_rate or sample_rate else TimeGrid()
+        self._grid = None if layout.sample_rate or sample_rate else _TimeGrid()
         self._last_time: int | None = None
         self._levels: dict[Signal, int] = {}
         """The levels in the last row that was read."""
@@ -119,7 +119,7 @@ def _bit(values: NDArray[np.int64], bit: int) -> Levels:
     return levels
 
 
-class TimeGrid:
+class _TimeGrid:
     """Takes the times a block at a time.
 
     Analysers print times to the nanosecond or finer, so at 16 MHz the steps read 62 or 63 ns. A

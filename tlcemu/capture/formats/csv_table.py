@@ -34,6 +34,7 @@ from tlcemu.capture.reader import (
 from tlcemu.trace import MAX_TIME, Levels, Times, X
 from tlcemu.units import SECOND
 
+_NO_TIME = -2 * MAX_TIME
 _SINCE_1970 = range(10**9 * SECOND, 10**10 * SECOND)
 
 
@@ -93,21 +94,19 @@ class CsvTable:
 
     def times(self, rows: "CsvRows") -> tuple[Times, int]:
         """The time of each row, and the time at which the last row ends."""
-        column, origin = self.layout.time, self.layout.origin
-        if self._column is None or column is None:
+        origin = self.layout.origin
+        if self._column is None:
             done, self._rows_done = self._rows_done, self._rows_done + len(rows.numbers)
             times = (
                 picoseconds(np.arange(done, self._rows_done + 1), period_of(self._rate)) + origin
             )
             return times[:-1], int(times[-1])
-        times = origin + self._column.read(
-            rows.text,
-            *rows.spans(column),
-            lambda n: rows.error_at(n, column, "which is not a time"),
-        )
+        times = origin + self._column.read(rows)
         steps = np.diff(times, prepend=times[0] if self._last_time is None else self._last_time)
         if steps.min() < 0:
-            raise rows.error_at(int(steps.argmin()), column, "so time runs backwards there")
+            raise rows.error_at(
+                int(steps.argmin()), self.layout.time, "so time runs backwards there"
+            )
         self._last_time = int(times[-1])
         return times, self._last_time
 
@@ -190,6 +189,7 @@ class CsvRows:
 class _TimeColumn:
     def __init__(self, layout: CsvLayout, sample_rate: float | None, warnings: list[str]) -> None:
         assert layout.time is not None
+        self._number = layout.time
         first = "".join(layout.first_row[layout.time : layout.time + 1])
         value, unit = number_in(first) or (Fraction(0), None)
         date = date_in(first)
@@ -227,15 +227,16 @@ class _TimeColumn:
         if first and first == period // self._unit:
             self._unit, self._origin = period / first, round(period)
 
-    def read(
-        self,
-        text: Characters,
-        starts: Offsets,
-        ends: Offsets,
-        error_at: Callable[[int], Unreadable],
-    ) -> Times:
-        """`error_at` makes the error for a row that has no valid time."""
-        times = self._parse(text, starts, ends, error_at)
+    def read(self, rows: CsvRows) -> Times:
+        starts, ends = rows.spans(self._number)
+        parsers = (self._dates,) if self._dated else (self._decimals, self._floats)
+        for parse in parsers:
+            if (times := parse(rows.text, starts, ends)) is not None:
+                break
+        else:
+            times = np.array(rows.parse_each(self._parse_cell, starts, ends, _NO_TIME))
+            if times.min() == _NO_TIME:
+                raise rows.error_at(int(times.argmin()), self._number, "which is not a time")
         return self._on_samples(times, self._period) if self._period else times
 
     def _on_samples(self, times: Times, period: Fraction) -> Times:
@@ -247,28 +248,6 @@ class _TimeColumn:
         samples = np.maximum.accumulate(np.maximum(samples - rows, self._next_sample)) + rows
         self._next_sample = int(samples[-1]) + 1
         return picoseconds(samples, period)
-
-    def _parse(
-        self,
-        text: Characters,
-        starts: Offsets,
-        ends: Offsets,
-        error_at: Callable[[int], Unreadable],
-    ) -> Times:
-        if self._dated:
-            times = self._dates(text, starts, ends)
-        else:
-            times = self._decimals(text, starts, ends)
-            times = self._floats(text, starts, ends) if times is None else times
-        if times is not None:
-            return times
-        times = np.empty(len(starts), np.int64)
-        for n, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-            time = self._parse_cell(decoded(text.text[start:end]))
-            if time is None:
-                raise error_at(n)
-            times[n] = time
-        return times
 
     def _parse_cell(self, cell: str) -> int | None:
         if self._dated:

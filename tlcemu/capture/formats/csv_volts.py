@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.capture import limits
-from tlcemu.capture.formats.csv_layout import Column, level_in, number_in
+from tlcemu.capture.formats.csv_layout import level_in, number_in
 from tlcemu.capture.formats.csv_table import CsvRows, CsvTable
 from tlcemu.capture.reader import CaptureReader, LevelSamples, Signal, Unreadable, excerpt
 from tlcemu.trace import Levels, Times, X
@@ -90,11 +90,6 @@ def _digitised(volts: Volts, threshold: float, levels: _LogicLevels | None) -> L
     return result
 
 
-class _Channel(NamedTuple):
-    times: Times
-    volts: Volts
-
-
 class ScopeReader(CaptureReader):
     """The threshold depends on all the samples, so the whole file is read at once."""
 
@@ -113,8 +108,8 @@ class ScopeReader(CaptureReader):
         self, signals: Sequence[Signal], advance: Callable[[int], None]
     ) -> Iterator[Sequence[LevelSamples]]:
         channels = [channel for table in self._tables for channel in self._read(table, advance)]
-        self.start = min(int(channel.times[0]) for channel in channels)
-        self.end = max(int(channel.times[-1]) for channel in channels)
+        self.start = min(int(times[0]) for times, _ in channels)
+        self.end = max(int(times[-1]) for times, _ in channels)
         if any(table.cut for table in self._tables):
             self.warn_cut_off()
         swings = {
@@ -166,7 +161,7 @@ class ScopeReader(CaptureReader):
             )
         return threshold
 
-    def _read(self, table: CsvTable, advance: Callable[[int], None]) -> list[_Channel]:
+    def _read(self, table: CsvTable, advance: Callable[[int], None]) -> list[tuple[Times, Volts]]:
         numbers = [n for n, (owner, _) in enumerate(self._columns) if owner is table]
 
         def parse(rows: CsvRows) -> tuple[Times, list[Volts]]:
@@ -182,7 +177,7 @@ class ScopeReader(CaptureReader):
         self.warnings += [warning for warning in table.warnings if warning not in self.warnings]
         times = self._evenly_spaced(np.concatenate([times for times, _ in blocks]))
         columns = zip(*(volts for _, volts in blocks), strict=True)
-        return [_Channel(times, np.concatenate(pieces)) for pieces in columns]
+        return [(times, np.concatenate(pieces)) for pieces in columns]
 
     def _volts(self, rows: CsvRows, channel: int) -> Volts:
         column = self._columns[channel][1]
@@ -194,14 +189,12 @@ class ScopeReader(CaptureReader):
         else:
             volts[filled] = rows.parse_each(_reading, starts[filled], ends[filled], np.nan)
             if np.isnan(volts[filled]).any():
-                self._reject(rows, int(filled[np.isnan(volts[filled]).argmax()]), channel, column)
+                row = int(filled[np.isnan(volts[filled]).argmax()])
+                why = f"which is not a voltage of {excerpt(column.name)}"
+                self.channel_errors.setdefault(channel, rows.error_at(row, column.number, why))
         readings: Volts = (volts * column.volts).clip(-_OVER_RANGE, _OVER_RANGE).astype(np.float32)
         readings[np.abs(readings) == _OVER_RANGE] *= np.inf
         return readings
-
-    def _reject(self, rows: CsvRows, row: int, channel: int, column: Column) -> None:
-        why = f"which is not a voltage of {excerpt(column.name)}"
-        self.channel_errors.setdefault(channel, rows.error_at(row, column.number, why))
 
     def _evenly_spaced(self, times: Times) -> Times:
         """An oscilloscope samples evenly, but may print too few digits to show that."""

@@ -12,6 +12,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from functools import reduce
 from importlib.util import find_spec
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -20,14 +21,15 @@ import numpy as np
 
 from tlcemu import process
 from tlcemu.capture import limits
-from tlcemu.capture.formats.vcd import check_count, indices_of
+from tlcemu.capture.formats.vcd import indices_of
 from tlcemu.capture.reader import (
     LEVEL_OF,
     CaptureReader,
     LevelSamples,
-    Scope,
+    Scopes,
     Signal,
     Unreadable,
+    check_count,
     checked_name,
     copied,
     picoseconds,
@@ -62,12 +64,10 @@ class FstReader(CaptureReader):
         if (meta.end + abs(meta.zero)) * meta.tick > MAX_TIME:
             raise too_long()
         variables = json.loads(self._run_worker())
-        check_count(len(variables), "signals")
-        scopes: dict[tuple[Scope | None, str], Scope] = {}
+        check_count(len(variables), limits.MAX_SIGNALS, "signals")
+        scopes = Scopes()
         for names, name, width, channel in variables:
-            scope = None
-            for depth, inner in enumerate(names, 1):
-                scope = scopes.setdefault((scope, inner), Scope(checked_name(inner), scope, depth))
+            scope = reduce(scopes.enter, names, None)
             declared = meta.ranges.get((name, width), set())
             indices = range(width) if width > 1 else None
             if len(declared) == 1:

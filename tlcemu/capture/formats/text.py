@@ -1,4 +1,7 @@
-"""A text file in blocks of UTF-8, whatever its compression, encoding and line ends."""
+"""Reads text fast: in blocks of UTF-8, whatever its compression, encoding and line ends.
+
+The numbers in a block are parsed all at once, with numpy.
+"""
 
 import codecs
 import gzip
@@ -9,6 +12,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from io import BufferedReader
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -161,9 +165,8 @@ def _decoded(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
     block = recoded(block).removeprefix(codecs.BOM_UTF8)
     line_end = b"\r" if b"\r" in block[:-1] and b"\n" not in block else b"\n"
-    yield block.replace(line_end, b"\n")
-    for block in blocks:
-        yield recoded(block).replace(line_end, b"\n") if line_end != b"\n" else recoded(block)
+    for each in chain([block], map(recoded, blocks)):
+        yield each if line_end == b"\n" else each.replace(line_end, b"\n")
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -1,4 +1,4 @@
-"""The value changes of a VCD (IEEE 1364-2005, 18.2), a block of text at a time."""
+"""Reads a VCD (IEEE 1364-2005, 18.2): its declarations, then its changes a block at a time."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -15,8 +15,10 @@ from tlcemu.capture.reader import (
     CaptureReader,
     LevelSamples,
     Scope,
+    Scopes,
     Signal,
     Unreadable,
+    check_count,
     checked_name,
     decoded,
     excerpt,
@@ -26,7 +28,7 @@ from tlcemu.capture.reader import (
 from tlcemu.trace import MAX_TIME, Times, X
 from tlcemu.units import format_time
 
-BREAKS = b"\n \t\r"
+_WHITE_SPACE = b"\n \t\r"
 
 _KEYWORD = re.compile(rb"\$(\w+)")
 _COMMAND_END = re.compile(rb"\$end(?=[\s$]|\Z)")
@@ -50,7 +52,7 @@ _IRREGULAR_TIME = re.compile(rb"#-?\d{1,30}(\.\d{0,30})?(e\+?\d\d?)?")
 _CURE = "Fix that line, or save the file again"
 
 
-class VcdHeader:
+class _Header:
     """Reads `text` up to the first value change."""
 
     def __init__(self, text: TextFile) -> None:
@@ -63,14 +65,13 @@ class VcdHeader:
         """The ticks to add to every time: GTKWave's $timezero."""
         self.lines = 0
         self._scope: Scope | None = None
-        self._scopes: dict[tuple[Scope | None, str], Scope] = {}
         self._variables = 0
-        tick = None
+        tick, scopes = None, Scopes()
         for keyword, content in self._commands(text):
             if keyword == b"var":
                 self._declare(content)
             elif keyword == b"scope":
-                self._enter(content)
+                self._scope = scopes.enter(self._scope, decoded(b" ".join(content.split()[1:])))
             elif keyword == b"upscope":
                 self._scope = self._scope.parent if self._scope else None
             elif keyword == b"timescale":
@@ -91,7 +92,7 @@ class VcdHeader:
     def _commands(self, text: TextFile) -> Iterator[tuple[bytes, bytes]]:
         """Each command's keyword and content. Text between commands has no keyword."""
         block, total = b"", 0
-        while more := text.read(BREAKS):
+        while more := text.read(_WHITE_SPACE):
             block, at = block + more, 0
             total += len(more)
             while True:
@@ -128,18 +129,6 @@ class VcdHeader:
             "ends before $enddefinitions, so it is cut off before its first change. Save it again"
         )
 
-    def _enter(self, content: bytes) -> None:
-        name = checked_name(decoded(b" ".join(content.split()[1:])))
-        depth = self._scope.depth + 1 if self._scope else 1
-        if depth > limits.MAX_NESTING:
-            raise Unreadable(
-                f"nests scopes deeper than the limit of {limits.MAX_NESTING}. "
-                "Dump only the scope that holds the chip"
-            )
-        # Icarus opens a scope anew for each signal that $dumpvars names.
-        self._scope = self._scopes.setdefault((self._scope, name), Scope(name, self._scope, depth))
-        check_count(len(self._scopes), "scopes")
-
     def _declare(self, content: bytes) -> None:
         words = content.split()
         if len(words) < 4 or not words[1].isdigit() or len(words[1]) > 9:
@@ -148,7 +137,7 @@ class VcdHeader:
                 f"{excerpt(content.strip())}. Fix it, or save the file again"
             )
         self._variables += 1
-        check_count(self._variables, "signals")
+        check_count(self._variables, limits.MAX_SIGNALS, "signals")
         width = int(words[1])
         channel = self.channels.setdefault(words[2], len(self.channels))
         if words[0] in _NOT_LOGIC or not width:
@@ -166,14 +155,6 @@ class VcdHeader:
 def indices_of(left: int, right: int) -> range:
     """The indices of a vector that is declared as [left:right], from its rightmost bit."""
     return range(right, left + 1) if left >= right else range(right, left - 1, -1)
-
-
-def check_count(count: int, what: str) -> None:
-    if count > limits.MAX_SIGNALS:
-        raise Unreadable(
-            f"has more {what} than the limit of {limits.MAX_SIGNALS:,}. "
-            "Dump only the scope that holds the chip"
-        )
 
 
 def _tick(content: bytes) -> Fraction:
@@ -195,7 +176,7 @@ class VcdReader(CaptureReader):
     def __init__(self, text: TextFile) -> None:
         super().__init__()
         self._text, self.size = text, text.size
-        self._header = header = VcdHeader(text)
+        self._header = header = _Header(text)
         self.signals, self.sample_rate = header.signals, header.sample_rate
         for comment in header.comments:
             self.read_comment(comment)
@@ -208,8 +189,8 @@ class VcdReader(CaptureReader):
         self, signals: Sequence[Signal], advance: Callable[[int], None]
     ) -> Iterator[Sequence[LevelSamples]]:
         held = last = b""
-        while block := self._text.read(BREAKS):
-            if block[-1] not in BREAKS:
+        while block := self._text.read(_WHITE_SPACE):
+            if block[-1] not in _WHITE_SPACE:
                 last = block
                 break
             words = _Words(held + self._without_comments(block), self._line)

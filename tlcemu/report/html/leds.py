@@ -1,4 +1,4 @@
-"""The LEDs and the latches at each step, as the data that the page's script reads."""
+"""The LEDs, the latches and a display's picture at each step, for the page's script."""
 
 import base64
 import zlib
@@ -42,7 +42,7 @@ def led_data(report: Report, histories: Sequence[StateHistory], steps: Steps) ->
     replays = [history.replay for history in histories]
     firsts = list(accumulate((replay.chain for replay in replays), initial=0))
     by_chain = [_light(replay, steps.bounds) for replay in replays]
-    lit, unknown, current = (packed(np.hstack(tables)) for tables in zip(*by_chain, strict=True))
+    lit, unknown, current = (_packed(np.hstack(tables)) for tables in zip(*by_chain, strict=True))
     states = [_state_at(history, steps.bounds[:-1]) for history in histories]
     return {
         "start": start,
@@ -64,8 +64,8 @@ def led_data(report: Report, histories: Sequence[StateHistory], steps: Steps) ->
                 "width": register.width,
                 "fields": register.fields,
                 "scalesCurrent": register.name == part.electrical.trim,
-                "value": packed(np.hstack([state[register.output][0] for state in states])),
-                "unknown": packed(np.hstack([state[register.output][1] for state in states])),
+                "value": _packed(np.hstack([state[register.output][0] for state in states])),
+                "unknown": _packed(np.hstack([state[register.output][1] for state in states])),
             }
             for register in part.registers
         ],
@@ -74,7 +74,7 @@ def led_data(report: Report, histories: Sequence[StateHistory], steps: Steps) ->
             for bus in part.state
             if bus.labels
         ]
-        + list(error_lines(replays, steps.bounds)),
+        + list(_error_lines(replays, steps.bounds)),
         "scale": [round(scale, 6) for scale in trim_scales(part)],
         "ma": report.rext and part.electrical.unscaled_ma(report.rext),
         "faults": [
@@ -149,11 +149,11 @@ def _state_at(history: StateHistory, times: Times) -> dict[str, tuple[Table, Tab
     }
 
 
-def packed(table: NDArray[Any], dtype: str = "<u2") -> str:
+def _packed(table: NDArray[Any], dtype: str = "<u2") -> str:
     return base64.b64encode(zlib.compress(table.astype(dtype).tobytes())).decode()
 
 
-def error_lines(replays: Sequence[Replay], bounds: Times) -> Iterator[dict[str, Any]]:
+def _error_lines(replays: Sequence[Replay], bounds: Times) -> Iterator[dict[str, Any]]:
     """Labels, and an index into them for each step: for the model, and for a recording."""
     for pin in replays[0].part.error_outputs:
         sources = {
@@ -209,8 +209,8 @@ def picture_data(picture: Picture, bounds: Times) -> dict[str, Any]:
         "peak": float(picture.shares.max()),
         "grey": BOARD_GREY,
         "fullLight": FULL_LIGHT,
-        "sources": packed(sources, "<i4"),
+        "sources": _packed(sources, "<i4"),
         "firstEntry": np.searchsorted(step, np.arange(len(bounds))).tolist(),
-        "row": packed(row),
-        "light": packed(levels),
+        "row": _packed(row),
+        "light": _packed(levels),
     }

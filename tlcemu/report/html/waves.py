@@ -68,16 +68,16 @@ class TimeWindow(NamedTuple):
         ]
 
 
-def wave_of(report: Report, name: str) -> Wave:
+def _wave_of(report: Report, name: str) -> Wave:
     row_signals = report.display.signals if report.display else {}
     return report.trace.waves.get(name) or row_signals.get(name) or Wave.of([], [])
 
 
-def draw_lane(
+def _draw_lane(
     report: Report, pin: str, highlighted: bool, window: TimeWindow, marks: list[float]
 ) -> Lane:
     trace = report.trace
-    wave = wave_of(report, pin)
+    wave = _wave_of(report, pin)
     paths = dict.fromkeys(("line", "high", "floating", "undefined", "busy"), "")
     joined = False
     for left, right, level in _intervals(trace, wave, window):
@@ -98,7 +98,7 @@ def draw_lane(
 def _intervals(trace: Trace, wave: Wave, window: TimeWindow) -> Iterator[tuple[float, float, int]]:
     """The intervals in which the wave has one level, or has too many edges to draw."""
     start, end = max(window.start, trace.start), min(window.end, trace.end)
-    edges = inside(wave.times, TimeWindow(start + 1, end))
+    edges = _inside(wave.times, TimeWindow(start + 1, end))
     if len(edges) <= MAX_EDGES:
         bounds = np.concatenate([[start], edges, [end]])
     else:
@@ -112,7 +112,7 @@ def _intervals(trace: Trace, wave: Wave, window: TimeWindow) -> Iterator[tuple[f
         yield window.position(int(bounds[first])), window.position(int(bounds[done])), level
 
 
-def inside(times: Times, window: TimeWindow) -> Times:
+def _inside(times: Times, window: TimeWindow) -> Times:
     return times[np.searchsorted(times, window.start) : np.searchsorted(times, window.end, "right")]
 
 
@@ -143,7 +143,7 @@ def views(report: Report, finding: Finding) -> list[View]:
     if finding.chains:
         report = replace(report.chains[finding.chains[0]], display=report.display)
     trace, pins = report.trace, _pins(report, finding)
-    waves = [wave for pin in pins if len((wave := wave_of(report, pin)).times)]
+    waves = [wave for pin in pins if len((wave := _wave_of(report, pin)).times)]
     first, last = finding.span or (finding.time, finding.time)
     if finding.limit:
         needed = report.part.limit(finding.limit).min_ps
@@ -160,7 +160,7 @@ def views(report: Report, finding: Finding) -> list[View]:
     zero = finding.time if wide.contains(finding.time) else first
     found = [_view(report, finding, pins, "Overview", wide, zero, _bars(finding, wide))]
     close = _around(trace, waves, zero, zero, 0)
-    edges = sum(len(inside(wave.times, close)) for wave in waves)
+    edges = sum(len(_inside(wave.times, close)) for wave in waves)
     if 6 * (close.end - close.start) < wide.end - wide.start and edges > len(waves) + 1:
         found.append(_view(report, finding, pins, "Close-up", close, zero, []))
     return found
@@ -244,7 +244,7 @@ def _view(
         title=title,
         time=zero,
         zero=f"{Decimal(zero) / NS:,f} ns" if zero else "",
-        lanes=[draw_lane(report, pin, pin in finding.pins, window, edges[pin]) for pin in pins],
+        lanes=[_draw_lane(report, pin, pin in finding.pins, window, edges[pin]) for pin in pins],
         bars=bars,
         moment=None if any(edges.values()) else window.position(zero),
         ticks=window.ticks(zero),
