@@ -260,7 +260,6 @@ def build(
     flags: Sequence[str] = (),
     parameters: Mapping[str, int | float | str] | None = None,
     cocotb: bool = False,
-    public: bool = True,
     fast: bool = False,
     waves: bool = False,
 ) -> Build:
@@ -268,8 +267,7 @@ def build(
 
     Files with no timescale get 1ns/1ps. Icarus reads SystemVerilog unless `flags` has another -g.
     `parameters` are the top module's, as Verilog literals. With `waves` a run can write a VCD.
-    For Verilator, `public` shows cocotb every signal and not just the marked ones, and `fast`
-    spends more time compiling to spend less running.
+    `fast` lets Verilator spend more time compiling, to spend less running.
     """
     if simulator not in tools.SIMULATORS:
         raise TlcemuError(f"unknown simulator {simulator!r}. Choose icarus or verilator")
@@ -293,7 +291,7 @@ def build(
         if waves:
             files["tlcemu_dump.v"] = _DUMPER.format(scope="") + f"bind {top} tlcemu_dump dump();\n"
             options.append("--trace")
-        if cocotb and public:
+        if cocotb:
             options.append("--public-flat-rw")
         tools.require_plain_cache()
         cxx = tools.require_compiler()
