@@ -1,19 +1,104 @@
-"""Keeps one finding for each cause, by leaving out those that are only its effects."""
+"""Turns symptoms into the verdict: hides effects behind their causes, joins, allows and sorts."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.decode.arrays import count_between
-from tlcemu.trace import Trace
-from tlcemu.units import listed, named
+from tlcemu.check.finding import SEVERITIES, Finding
+from tlcemu.check.rules.guesses import other_chip, uncertain
+from tlcemu.check.source import SourceFacts
+from tlcemu.check.table import RULES, Symptom, Topic
+from tlcemu.units import named
 
-_READ_BACK = ("chip-status", "serial-mismatch")
-_DARK = ("all-zeros", "zero-current")
+_UNLIT = Topic.DATA | Topic.TRIM
 """A picture need not use every colour, so these count only if every chain has them."""
+
+
+class Verdict(NamedTuple):
+    findings: tuple[Finding, ...]
+    allowed: tuple[Finding, ...]
+    notes: tuple[str, ...]
+    by_chain: Mapping[str, tuple[Finding, ...]]
+
+
+def conclude(
+    symptoms: Mapping[str, Sequence[Symptom]],
+    source: SourceFacts,
+    allow: Collection[str],
+    latches: int,
+) -> Verdict:
+    """`symptoms` are by the name of their chain. `allow` has rules and limits, in lower case."""
+    by_chain = {name: tuple(_causes(found)) for name, found in symptoms.items()}
+    findings = list(joined_findings(by_chain))
+    if other_chip.name not in allow and any(f.rule == other_chip.name for f in findings):
+        doubts = (other_chip.name, uncertain.name)
+        findings = [f for f in findings if f.severity == "error" or f.rule in doubts]
+    # That something did not happen before a power cycle is no mistake if it does afterwards.
+    for report in source.before_power_cycle:
+        findings += (f for f in (*report.findings, *report.allowed) if not _is(f, Topic.ABSENCE))
+    for report in source.other_parts:
+        known = {(f.rule, f.limit, f.time) for f in findings}
+        others = (*report.findings, *report.allowed)
+        findings += (f for f in others if (f.rule, f.limit, f.time) not in known)
+    findings = sorted(
+        dict.fromkeys(findings),
+        key=lambda f: (SEVERITIES.index(f.severity), RULES[f.rule].rank, f.time),
+    )
+    aside = tuple(f for f in findings if f.rule in allow or (f.limit or "").lower() in allow)
+    shown = tuple(finding for finding in findings if finding not in aside)
+    return Verdict(shown, aside, tuple(_source_notes(shown, source, latches)), by_chain)
+
+
+def _is(finding: Finding, topic: Topic) -> bool:
+    return bool(RULES[finding.rule].about & topic)
+
+
+def _source_notes(findings: Iterable[Finding], source: SourceFacts, latches: int) -> Iterator[str]:
+    failures = [f for f in findings if f.severity != "note" and f.rule != uncertain.name]
+    if source.note_on_failure and failures:
+        yield source.note_on_failure
+    if source.note_on_silence and latches <= 1 and any(_is(f, Topic.ABSENCE) for f in failures):
+        yield source.note_on_silence
+
+
+def _causes(symptoms: Iterable[Symptom]) -> Iterator[Finding]:
+    """In the order of the table, each symptom that is left takes the occurrences it explains."""
+    left = dict(enumerate(sorted(symptoms, key=lambda each: each.rule.rank if each.rule else ())))
+    effects: dict[int, list[Symptom]] = {number: [] for number in left}
+    for number, found in effects.items():
+        reaches = left[number].explains if number in left else ()
+        for other in sorted(left.keys() - {number}) if reaches else ():
+            symptom = left[other]
+            covered = np.any([reach.covers(symptom) for reach in reaches], axis=0)
+            if covered.all():
+                found.append(left.pop(other))
+            elif covered.any() and symptom.narrowed:
+                left[other] = symptom.only(~covered)
+                found.append(symptom.only(covered))
+    has_alarm = any(each.severity != "note" and not each.is_last_resort for each in left.values())
+    for number, cause in left.items():
+        found = effects[number]
+        if not (has_alarm and cause.is_last_resort):
+            worded = cause.with_effects(cause, found) if cause.with_effects and found else [cause]
+            yield from (_finding(symptom, found) for symptom in worded)
+
+
+def _finding(symptom: Symptom, effects: Iterable[Symptom]) -> Finding:
+    assert symptom.rule
+    finding = Finding.at(
+        symptom.rule.name,
+        symptom.severity,
+        np.atleast_1d(symptom.times),
+        symptom.message,
+        symptom.pins,
+        symptom.span,
+        symptom.limit,
+        tuple(dict.fromkeys(effect.rule.name for effect in effects if effect.rule)),
+    )
+    return replace(finding, chains=symptom.chains)
 
 
 def joined_findings(by_chain: Mapping[str, Sequence[Finding]]) -> Iterator[Finding]:
@@ -23,24 +108,20 @@ def joined_findings(by_chain: Mapping[str, Sequence[Finding]]) -> Iterator[Findi
         seen = Counter[tuple[object, ...]]()
         for finding in findings:
             # What a shared pin causes may be worded with each chain's own data.
-            wording = finding.message if _is_own(finding) else None
+            wording = finding.message if finding.chains else None
             kind = finding.rule, finding.severity, finding.limit, finding.pins, wording
             seen[kind] += 1
             groups.setdefault((*kind, seen[kind]), {})[name] = finding
-    is_dark = all(any(f.rule in _DARK for f in findings) for findings in by_chain.values())
+    is_dark = all(any(_is(f, _UNLIT) for f in findings) for findings in by_chain.values())
     for group in groups.values():
         first = next(iter(group.values()))
         in_all = len(group) == len(by_chain)
-        if first.rule in _DARK and not is_dark:
+        if _is(first, _UNLIT) and not is_dark:
             continue
-        if len(by_chain) == 1 or (in_all and not _is_own(first) and len(set(group.values())) == 1):
+        if len(by_chain) == 1 or (in_all and not first.chains and len(set(group.values())) == 1):
             yield replace(first, chains=())
         else:
             yield _for_chains(group)
-
-
-def _is_own(finding: Finding) -> bool:
-    return bool(finding.chains) or finding.rule in _READ_BACK
 
 
 def _for_chains(group: Mapping[str, Finding]) -> Finding:
@@ -54,60 +135,3 @@ def _for_chains(group: Mapping[str, Finding]) -> Finding:
     return replace(
         first, count=count, time=int(times[0]), times=times, message=message, chains=tuple(group)
     )
-
-
-_ABSENCES = (
-    "no-traffic",
-    "never-enabled",
-    "never-latched",
-    "no-pwm-clock",
-    "no-pwm-reset",
-    "dot-correction-unused",
-    "all-zeros",
-    "zero-current",
-)
-
-
-def with_cut_short(trace: Trace, findings: list[Finding]) -> list[Finding]:
-    """Replaces the findings that the rest of the traffic could have disproved."""
-    if not trace.cut_short:
-        return findings
-    undecided = [
-        finding
-        for finding in findings
-        if finding.rule in _ABSENCES or (finding.rule == "expect" and finding.time == trace.end)
-    ]
-    message = "The recorder had to stop here, which is no fault of the controller's."
-    if rules := list(dict.fromkeys(f.rule for f in undecided if f.severity != "note")):
-        message += f" That is too soon to rule out {listed(rules)}. Record again."
-    else:
-        message += " What came later was not checked."
-    explains = tuple(rule for finding in undecided for rule in finding.explains)
-    severity = "warning" if rules else "note"
-    cut = Finding("cut-short", severity, 1, trace.end, message, explains=explains)
-    return [*(finding for finding in findings if finding not in undecided), cut]
-
-
-def causes_only(findings: Sequence[Finding]) -> list[Finding]:
-    explained = {rule for finding in findings for rule in finding.explains}
-    kept = [finding for finding in findings if finding.rule not in explained]
-    for cause in [finding for finding in kept if finding.disturbs or finding.rule == "glitch"]:
-        effects = [finding for finding in kept if finding.limit and _breaks(cause, finding)]
-        kept = [finding for finding in kept if finding not in effects]
-        if effects and cause.disturbs:
-            symbols = listed([finding.limit or "" for finding in effects])
-            message = f"{cause.message} This also breaks {symbols}."
-            kept[kept.index(cause)] = replace(cause, severity="error", message=message)
-    return kept
-
-
-def _breaks(cause: Finding, limit: Finding) -> bool:
-    """Whether `cause` accounts for every time that a limit was broken."""
-    if cause.disturbs:
-        pin, reach = cause.disturbs
-        near = count_between(cause.times, limit.times - reach, limit.times + reach + 1)
-        return pin in limit.pins and bool(near.all())
-    # Spikes on two pins at once are crosstalk, and no set-up or hold time lies between them.
-    start, end = cause.span or (0, 0)
-    both = count_between(cause.times, limit.times - (end - start), limit.times + 1) >= 2
-    return len(set(limit.pins) & set(cause.pins)) == 2 and bool(both.all())

@@ -1,4 +1,4 @@
-"""What a rule says when it finds something."""
+"""One entry of a verdict."""
 
 from dataclasses import InitVar, dataclass, field
 from typing import TYPE_CHECKING, Self
@@ -41,7 +41,7 @@ class Finding:
     chains: tuple[str, ...] = ()
     """The chains of a display that it is about. Empty if it is about pins that all share."""
     disturbs: tuple[str, int] | None = field(default=None, compare=False, repr=False)
-    """A pin and a time. Its limits that break only so near to an occurrence are effects too."""
+    """Not used. It is kept for programs that were written for an earlier release."""
 
     def __post_init__(self, times: Times) -> None:  # type: ignore[override]
         object.__setattr__(self, "times", times if len(times) else np.array([self.time]))

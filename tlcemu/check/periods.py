@@ -7,16 +7,16 @@ import numpy as np
 from tlcemu.decode.arrays import Counts
 from tlcemu.parts import fall, rise
 from tlcemu.trace import Times, Timestamps, time_of
-from tlcemu.trace.changes import count_to, latest
+from tlcemu.trace.changes import count_to
 
 if TYPE_CHECKING:
-    from tlcemu.check.traffic import TrafficArrays
+    from tlcemu.check.traffic import Traffic
 
 
 class Periods:
     """Each time that the blanking pin is low, and the grayscale latches that the PWM works from."""
 
-    def __init__(self, traffic: "TrafficArrays", clock: str) -> None:
+    def __init__(self, traffic: "Traffic", clock: str) -> None:
         changes, trace = traffic.changes, traffic.trace
         self._clock, self._blanking = clock, traffic.part.blanking.name
         blanking = changes.pins[self._blanking]
@@ -30,7 +30,7 @@ class Periods:
         frames, name = traffic.frames[traffic.port], traffic.part.registers[0].name
         self.words = [latch.bits for latch in frames.latches if latch.register == name]
         self.closed = frames.timestamps[frames.of(name)]
-        self.opened = latest(changes, rise(traffic.port.latch), self.closed)
+        self.opened = frames.opened[frames.of(name)]
         pairs = zip(self.words, [None, *self.words], strict=False)
         self.changed = np.fromiter((word != before for word, before in pairs), bool)
         """Whether each grayscale latch took another word than the one before it."""

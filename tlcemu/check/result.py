@@ -1,7 +1,7 @@
 """What a check found, and what it was found in."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from tlcemu.check.finding import SEVERITIES, Finding
 from tlcemu.check.status import Reported, StatusWords
-from tlcemu.check.table import allowed_names
 from tlcemu.check.traffic import Traffic
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part, Register
@@ -182,12 +181,3 @@ class Report:
 
     def __repr__(self) -> str:
         return f"<Report on {self.title}: {self.verdict}>"
-
-
-def with_findings(report: Report, more: Sequence[Finding], allow: Iterable[str]) -> Report:
-    """Adds findings that the pins alone do not show. They go first within their severity."""
-    allowed = allowed_names(report.part, allow)
-    shown = [finding for finding in more if finding.rule not in allowed]
-    aside = [finding for finding in more if finding.rule in allowed]
-    findings = sorted([*shown, *report.findings], key=lambda f: SEVERITIES.index(f.severity))
-    return replace(report, findings=tuple(findings), allowed=(*aside, *report.allowed))

@@ -1,39 +1,26 @@
 """`check`: a capture through the model, and then through every rule."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
-from functools import partial
+from itertools import accumulate
 from typing import Any
 
 from tlcemu import progress
 from tlcemu.arguments import type_checked
 from tlcemu.capture.formats.detect import name_of
 from tlcemu.capture.reader import CaptureReader
-from tlcemu.check.conclude import causes_only, with_cut_short
-from tlcemu.check.finding import SEVERITIES
+from tlcemu.check.chains import ChainRun, display_chains, load_display, run_chain
+from tlcemu.check.conclude import conclude
+from tlcemu.check.finding import Finding
 from tlcemu.check.result import Report, gain_register
-from tlcemu.check.rules import (
-    activity,
-    framing,
-    lights,
-    pwm,
-    recording,
-    spi_mode,
-    timing,
-    wiring,
-)
-from tlcemu.check.rules.by_pin import PIN_RULES
-from tlcemu.check.rules.expect import compare, read_expected
-from tlcemu.check.rules.framing import chain_length, missed_latches
-from tlcemu.check.rules.guesses import chain_doubt, shared_bus, with_doubts
-from tlcemu.check.rules.lights import unwritten
-from tlcemu.check.status import read_back
-from tlcemu.check.table import allowed_names, rule_names
-from tlcemu.check.traffic import Rule, Traffic
+from tlcemu.check.rules.expect import read_expected
+from tlcemu.check.source import SourceEvent, SourceFacts
+from tlcemu.check.status import Readback, read_back, status_read
+from tlcemu.check.table import RULES, Per, Symptom, allowed_names, finders_for
+from tlcemu.check.traffic import Traffic
 from tlcemu.chips import get_part
-from tlcemu.decode.chain import estimate_chain
 from tlcemu.decode.loading import Loaded, load
-from tlcemu.decode.ringing import without_ringing
 from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
@@ -42,30 +29,11 @@ from tlcemu.replay import Replay
 from tlcemu.trace import (
     Fault,
     Trace,
-    resolve,
 )
 from tlcemu.trace.waves import refuse_misnamed, validated, validated_faults
 
-_RULES: tuple[Rule, ...] = (
-    activity.no_traffic,
-    activity.idle_clock,
-    activity.never_latched,
-    wiring.wired_together,
-    wiring.swapped_pins,
-    lights.dark_leds,
-    pwm.pwm_findings,
-    timing.chain_speed,
-    shared_bus,
-    spi_mode.spi_mode,
-    lambda traffic: traffic.own_findings(),
-    framing.latches_in_bursts,
-    missed_latches,
-    framing.wide_words,
-    framing.repeated_latches,
-    # This comes after the rules that can explain a wrong count.
-    framing.bit_counts,
-    unwritten,
-)
+Source = Callable[[Loaded, Replay], SourceFacts]
+"""States its facts, once the pins and the chain are known."""
 
 
 @type_checked
@@ -90,6 +58,25 @@ def check(
     `display` is `hub75` or the path of a display file. Other keywords, such as `pins`, go to
     `tlcemu.capture.load`.
     """
+    reading |= {"faults": faults, "rext": rext, "expect": expect, "display": display}
+    return check_source(lambda *_: SourceFacts(), capture, chip, chain, power_on, allow, **reading)
+
+
+def check_source(
+    source: Source,
+    capture: Trace | StrPath | CaptureReader,
+    chip: str | Part,
+    chain: int | None,
+    power_on: bool,
+    allow: Iterable[str] = (),
+    *,
+    faults: Iterable[Fault] = (),
+    rext: float | None = None,
+    expect: StrPath | None = None,
+    display: StrPath | Display | None = None,
+    **reading: Any,
+) -> Report:
+    """`check` for a source that knows more than the pins show."""
     part, allowed = get_part(chip), allowed_names(chip, allow)
     chain = None if chain is None else check_chain(chain)
     if rext is not None:
@@ -98,84 +85,144 @@ def check(
         rext = solve(part, ohms=rext).ohms
     loaded, display = _loaded(capture, part, display, reading)
     loaded = replace(loaded, trace=loaded.trace.with_faults(validated_faults(faults)))
-    check_one = partial(_check_chain, part, power_on, rext, expect)
     if display is None:
-        report = check_one(loaded, chain)
+        runs, picture = {"": run_chain(loaded, part, chain, power_on)}, None
+    elif expect is not None and len(display.chains) > 1:
+        raise TlcemuError(
+            f"--expect is for one chain, and the display has {len(display.chains)}. "
+            "Check that chain with --pin and no --display, or compare the picture in --json"
+        )
     else:
-        from tlcemu.check.displays import check_display
+        from tlcemu.display.picture import Picture
 
-        if expect is not None and len(display.chains) > 1:
-            raise TlcemuError(
-                f"--expect is for one chain, and the display has {len(display.chains)}. "
-                "Check that chain with --pin and no --display, or compare the picture in --json"
-            )
-        report = check_display(loaded, part, display, chain, power_on, check_one)
-    report = replace(
-        report, findings=with_doubts(report.findings, loaded, chain is not None, allowed)
-    )
-    order = rule_names([type(report.traffic)])
-    findings = sorted(
-        report.findings, key=lambda f: (SEVERITIES.index(f.severity), order.index(f.rule), f.time)
-    )
-    aside = [f for f in findings if {f.rule, (f.limit or "").lower()} & allowed]
+        each = display_chains(loaded, part, display, chain, power_on)
+        runs = {wiring.name: run for wiring, run in zip(display.chains, each, strict=True)}
+        rows = {name: loaded.trace.waves[name] for name in display.row_signals}
+        picture = Picture(display, [run.replay for run in each], rows)
+
+    first = next(iter(runs.values())).replay
+    expected = [] if expect is None else read_expected(expect, part, first.chain)
+    facts = _with_doubts(source(loaded, first), loaded, chain is not None)
+    traffic = {
+        name: part.code.traffic(replay, power_on, facts, estimate, own.guessed, expected, picture)
+        for name, (own, replay, estimate) in runs.items()
+    }
+    readback = {name: read_back(each) for name, each in traffic.items()}
+    symptoms = _find_symptoms(traffic, readback, frozenset(display.own_pins if display else ()))
+    verdict = conclude(symptoms, facts, allowed, len(first.latches))
+    reports = {
+        name: _chain_report(runs[name], traffic[name], readback[name], verdict.by_chain[name], rext)
+        for name in runs
+    }
+    report = _display_report(reports) if display else reports[""]
     return replace(
         report,
-        findings=tuple(finding for finding in findings if finding not in aside),
-        allowed=tuple(aside),
+        findings=verdict.findings,
+        allowed=verdict.allowed,
+        notes=(*facts.notes, *verdict.notes, *report.notes),
         source=None if isinstance(capture, Trace) else name_of(capture),
     )
 
 
-def _check_chain(
-    part: Part,
-    power_on: bool,
-    rext: float | None,
-    expect: StrPath | None,
-    loaded: Loaded,
-    chain: int | None,
-    pin_rules: tuple[Rule, ...] = PIN_RULES,
-    replay: Replay | None = None,
-) -> Report:
-    """`replay` is the model's run, if a display has made it for all its chains at once."""
-    trace = loaded.trace
-    changes, notes = replay.changes if replay else resolve(trace, part), list(loaded.notes)
-    rules, chain_given = _RULES, chain is not None
-    estimate = None
-    if chain is None:
-        estimate = estimate_chain(without_ringing(changes, trace.end), power_on)
-        chain, notes = estimate.chain, [*notes, estimate.note]
-    else:
-        rules += (chain_length,)
-    expected = None if expect is None else read_expected(expect, part, chain)
+def _with_doubts(facts: SourceFacts, loaded: Loaded, chain_given: bool) -> SourceFacts:
+    doubts = (
+        SourceEvent(doubt.rule, loaded.trace.start, doubt.message, doubt.pins)
+        for doubt in loaded.doubts
+        if not (doubt.about_chain and chain_given)
+    )
+    return replace(facts, events=(*doubts, *facts.events))
 
-    if replay is None or replay.chain != chain:
-        replay = Replay(trace, changes, chain)
-    traffic = part.code.traffic(replay, power_on, chain_given)
-    with progress.task("Checking the rules", len(rules) + 1) as advance:
-        findings = [finding for rule in pin_rules for finding in rule(traffic)]
-        recording.mark_glitched_frames(traffic, findings)
-        for rule in rules:
-            findings += rule(traffic)
+
+def _find_symptoms(
+    chains: Mapping[str, Traffic], readback: Mapping[str, Readback], own_pins: frozenset[str]
+) -> dict[str, list[Symptom]]:
+    """Runs every rule. What is found on pins that all chains share is in the list of each."""
+    first = next(iter(chains.values()))
+    finders = list(finders_for(first.part))
+
+    def find(scope: Per, traffic: Traffic, is_own: bool = False) -> Iterator[Symptom]:
+        if own_pins and scope is Per.PIN:
+            traffic = copy(traffic)
+            traffic.scope = own_pins, is_own
+        for rule, finder, _ in (each for each in finders if each[2] is scope):
+            yield from map(rule.claim, finder(traffic))
             advance(1)
-        readback = read_back(traffic, loaded.guessed)
-        findings += [*readback.findings, *(compare(traffic, expected) if expected else ())]
-    findings = with_cut_short(trace, findings)
-    findings += chain_doubt(traffic, estimate, findings) if estimate else ()
+
+    with progress.task("Checking the rules", len(finders) * len(chains)) as advance:
+        shared = [
+            *_stated(first.source.events),
+            *find(Per.CAPTURE, first),
+            *find(Per.PIN, first),
+        ]
+        symptoms = {}
+        for name, traffic in chains.items():
+            own = list(find(Per.PIN, traffic, True)) if own_pins else []
+            own += map(status_read.claim, readback[name].symptoms)
+            symptoms[name] = [
+                *shared,
+                *(replace(symptom, chains=(name,)) for symptom in own),
+                *find(Per.CHAIN, traffic),
+            ]
+    return symptoms
+
+
+def _stated(events: Iterable[SourceEvent]) -> Iterator[Symptom]:
+    for name, times, message, pins in events:
+        rule = RULES[name]
+        symptom = rule.claim(Symptom("warning", times, message, pins))
+        yield rule.on_event(symptom) if rule.on_event else symptom
+
+
+def _chain_report(
+    run: ChainRun,
+    traffic: Traffic,
+    readback: Readback,
+    findings: tuple[Finding, ...],
+    rext: float | None,
+) -> Report:
+    loaded, guess = run.loaded, [run.estimate.note] if run.estimate else []
     return Report(
-        replay=traffic.replay,
+        replay=run.replay,
         traffic=traffic,
-        findings=tuple(causes_only(findings)),
+        findings=findings,
         allowed=(),
-        notes=(*notes, *traffic.notes()),
+        notes=(*loaded.notes, *guess, *traffic.notes()),
         reported=tuple(readback.reported),
         status_reads=readback.reads,
         status_words=readback.words,
-        power_on=power_on,
+        power_on=traffic.power_on,
         rext=rext,
         source=None,
         pins=loaded.pins,
-        guessed=loaded.guessed,
+        guessed={**traffic.source.guessed, **loaded.guessed},
         warnings=(*loaded.warnings, *_current_warnings(traffic, rext)),
+    )
+
+
+def _display_report(by_name: Mapping[str, Report]) -> Report:
+    """The first chain's report, with what the others add and with the picture."""
+    reports = list(by_name.values())
+    picture = reports[0].traffic.picture
+    firsts = accumulate((report.chain for report in reports), initial=0)
+    reads = [report.status_reads for report in reports if report.status_reads is not None]
+    notes = [note for report in reports for note in report.notes]
+    if picture and picture.display.name == "hub75" and picture.display.rows is None:
+        notes.append(
+            "No address line A to E was found, so all rows are drawn as one. If they have other "
+            "names, give them in a display file."
+        )
+    return replace(
+        reports[0],
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(text for report in reports for text in report.warnings)),
+        reported=tuple(
+            fault._replace(chip=first + fault.chip)
+            for report, first in zip(reports, firsts, strict=False)
+            for fault in report.reported
+        ),
+        status_reads=sum(reads) if reads else None,
+        display=picture,
+        chains=by_name,
     )
 
 
@@ -188,8 +235,6 @@ def _loaded(
     if not isinstance(capture, Trace):
         if display is None:
             return load(capture, part, **reading), None
-        from tlcemu.check.displays import load_display
-
         return load_display(capture, part, display, reading)
     if reading:
         raise TlcemuError(f"{min(reading)} is for reading a file, not for a Trace. Leave it out")

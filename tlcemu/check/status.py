@@ -1,12 +1,12 @@
 """A recorded serial output: the faults that the real chips report, and where the model differs."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
+from tlcemu.check.table import Rule, Stage, Symptom, Topic
 from tlcemu.check.traffic import StatusReads, Traffic
 from tlcemu.decode.arrays import Counts, Mask
 from tlcemu.model.bits import ones
@@ -21,6 +21,11 @@ from tlcemu.trace import (
     Z,
 )
 from tlcemu.units import NS, format_time, format_word, listed
+
+status_read = Rule("status-read", Stage.LEDS, Topic.STATUS)
+untested_channels = Rule("status-words", Stage.LEDS, Topic.STATUS)
+chip_status = Rule("chip-status", Stage.LEDS, Topic.STATUS)
+serial_mismatch = Rule("serial-mismatch", Stage.LEDS, Topic.STATUS)
 
 
 class StatusWords(NamedTuple):
@@ -187,9 +192,9 @@ def decode(
     return Decoded(reported, explained, times[samples], surprises[which] == 0)
 
 
-def fault_findings(
+def _fault_symptoms(
     traffic: Traffic, decoded: Decoded, words: StatusWords, fault_level: int, steady: bool
-) -> Iterator[Finding]:
+) -> Iterator[Symptom]:
     """`steady` says that the serial output never changes."""
     port = traffic.port
     for expected in (False, True):
@@ -210,8 +215,8 @@ def fault_findings(
         message = f"{port.output} reports {listed([str(fault) for fault in faults])}. {sequel}"
         times = decoded.times[decoded.expected == expected]
         pins, span = (port.clock, port.latch, port.output), traffic.around(int(times.min()))
-        yield Finding.at(
-            "chip-status", "note" if expected else "warning", times, message, pins, span
+        yield Symptom(
+            "note" if expected else "warning", times, message, pins, span, rule=chip_status
         )
 
 
@@ -229,23 +234,23 @@ def _advice(traffic: Traffic, words: StatusWords, fault_level: int) -> str:
 
 
 class Readback(NamedTuple):
-    findings: list[Finding]
+    symptoms: list[Symptom]
     reported: list[Reported]
     reads: int | None = None
     """How many valid status reads were decoded. None if their pin was not recorded."""
     words: StatusWords | None = None
 
 
-def read_back(traffic: Traffic, guessed: Collection[str]) -> Readback:
-    """An output that is among the `guessed` pins counts only if it moves."""
-    findings: list[Finding] = []
+def read_back(traffic: Traffic) -> Readback:
+    """An output whose signal was guessed counts only if it moves."""
+    symptoms: list[Symptom] = []
     result = Readback([], [])
     for port in traffic.part.serial_ports:
         if not traffic.recorded(port.output) or not traffic.seen(port.clock):
             continue
         level = _steady_level(traffic, port)
-        if level == Z or (level is not None and port.output in guessed):
-            findings.append(_unwired(traffic, port))
+        if level == Z or (level is not None and port.output in traffic.guessed):
+            symptoms.append(_unwired(traffic, port))
             continue
         times, real, model = _samples(traffic, port)
         differs, status = (real < Z) & (model < Z) & (real != model), result
@@ -253,14 +258,14 @@ def read_back(traffic: Traffic, guessed: Collection[str]) -> Readback:
             status, explained = _status(traffic, times, real, model, level is not None)
             differs &= ~explained
         if level is not None and differs.any():
-            findings.append(_unwired(traffic, port))
+            symptoms.append(_unwired(traffic, port))
             continue
         result = status
         if differs.any():
-            findings.append(_mismatch(traffic, port, times[differs], real[differs]))
+            symptoms.append(_mismatch(traffic, port, times[differs], real[differs]))
     if not traffic.recorded(traffic.port.output):
-        findings += _unrecorded(traffic)
-    return result._replace(findings=[*result.findings, *findings])
+        symptoms += _unrecorded(traffic)
+    return result._replace(symptoms=[*result.symptoms, *symptoms])
 
 
 def _samples(traffic: Traffic, port: SerialPort) -> tuple[Times, Levels, Levels]:
@@ -289,15 +294,18 @@ def _status(
     """What the status says, and the samples that this accounts for."""
     reads = traffic.status_reads()
     tested = tested_bits(traffic, reads)
-    words, findings = status_words(traffic, reads, times, real, tested), list(reads.findings)
+    words, symptoms = (
+        status_words(traffic, reads, times, real, tested),
+        [*map(status_read.claim, reads.symptoms)],
+    )
     if doubt := traffic.doubt_status(words):
         invalid = np.isin(np.arange(len(reads.valid)), words.read[doubt[0]])
         reads = reads._replace(valid=reads.valid & ~invalid)
         words = words._replace(valid=reads.valid[words.read])
-        findings.append(doubt[1])
+        symptoms.append(doubt[1])
     decoded = decode(traffic, reads, times, real, model, tested)
-    findings += fault_findings(traffic, decoded, words, reads.fault_level, steady)
-    findings += _zeros(traffic, reads, words, f"{traffic.port.output} gave")
+    symptoms += _fault_symptoms(traffic, decoded, words, reads.fault_level, steady)
+    symptoms += _zeros(traffic, reads, words, f"{traffic.port.output} gave")
     if reads.ignored is not None and len(reads.firsts):
         samples = np.flatnonzero(real != model)
         read = np.searchsorted(reads.firsts, samples, "right") - 1
@@ -305,10 +313,10 @@ def _status(
         inside = (read >= 0) & (place < reads.bits[read])
         decoded.explained[samples[inside & reads.ignored[place % traffic.port.bits]]] = True
     whole = reads.valid & (reads.bits >= traffic.part.channels + reads.thermal_bit)
-    return Readback(findings, decoded.reported, int(whole.sum()), words), decoded.explained
+    return Readback(symptoms, decoded.reported, int(whole.sum()), words), decoded.explained
 
 
-def _unrecorded(traffic: Traffic) -> Iterator[Finding]:
+def _unrecorded(traffic: Traffic) -> Iterator[Symptom]:
     """Even without the serial output, the pins show what a deliberate read tested."""
     if traffic.reads_on_request and traffic.replay.status_loads:
         reads, times = traffic.status_reads(), np.append(traffic.clocks(), traffic.trace.end)
@@ -318,7 +326,7 @@ def _unrecorded(traffic: Traffic) -> Iterator[Finding]:
         yield from _zeros(traffic, reads, words, who)
 
 
-def _zeros(traffic: Traffic, reads: StatusReads, words: StatusWords, who: str) -> Iterator[Finding]:
+def _zeros(traffic: Traffic, reads: StatusReads, words: StatusWords, who: str) -> Iterator[Symptom]:
     """Why bits read 0, where that is not because of a fault."""
     channels, output = traffic.part.channels, traffic.port.output
     partly = words.valid & (np.bitwise_count(words.tested) < channels)
@@ -337,7 +345,9 @@ def _zeros(traffic: Traffic, reads: StatusReads, words: StatusWords, who: str) -
         message += f" After a latch {output} gives status, not the previous frame."
         message += " A working LED reads 0."
     times, pins = np.unique(words.time[hits]), (traffic.port.clock, traffic.port.latch, output)
-    yield Finding.at("status-words", "note", times, message, pins, traffic.around(int(times[0])))
+    yield Symptom(
+        "note", times, message, pins, traffic.around(int(times[0])), rule=untested_channels
+    )
 
 
 def _steady_level(traffic: Traffic, port: SerialPort) -> int | None:
@@ -347,15 +357,15 @@ def _steady_level(traffic: Traffic, port: SerialPort) -> int | None:
     return None if len(seen) == 2 else (*seen, Z)[0]
 
 
-def _unwired(traffic: Traffic, port: SerialPort) -> Finding:
+def _unwired(traffic: Traffic, port: SerialPort) -> Symptom:
     message = (
         f"{port.output} never changes, so it was taken to be unconnected and was not decoded. "
         "If it is wired, check the power and the data line of each chip."
     )
-    return Finding("serial-mismatch", "note", 1, traffic.trace.start, message, (port.output,))
+    return Symptom("note", traffic.trace.start, message, (port.output,), rule=serial_mismatch)
 
 
-def _mismatch(traffic: Traffic, port: SerialPort, times: Times, levels: Levels) -> Finding:
+def _mismatch(traffic: Traffic, port: SerialPort, times: Times, levels: Levels) -> Symptom:
     message = (
         f"{port.output} is {levels[0]} where chip {traffic.chain - 1}, the last of the model's "
         f"chain, gives {1 - levels[0]}. Check the chain's length, that the probe is on the last "
@@ -363,4 +373,4 @@ def _mismatch(traffic: Traffic, port: SerialPort, times: Times, levels: Levels) 
     )
     time = int(times[0])
     span = traffic.around(time, port)
-    return Finding.at("serial-mismatch", "warning", times, message, port.pins, span)
+    return Symptom("warning", times, message, port.pins, span, rule=serial_mismatch)

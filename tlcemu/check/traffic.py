@@ -1,197 +1,39 @@
-"""The hooks by which a chip family explains its traffic to the rules."""
+"""What the rules work on, and the hooks by which a chip family explains its traffic to them."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tlcemu.check.finding import Finding
 from tlcemu.check.periods import Periods
-from tlcemu.decode.arrays import Counts, Mask, previous
-from tlcemu.decode.chain import FrameCounter, clocks_left_open
+from tlcemu.check.source import SourceFacts
+from tlcemu.check.table import Reach, Symptom, Topic
+from tlcemu.decode.arrays import NEVER, Counts, Mask
+from tlcemu.decode.chain import Estimate, FrameCounter
+from tlcemu.decode.frames import FrameTable
 from tlcemu.model.chain import Latch
 from tlcemu.parts import Limit, Register, Role, SerialPort, rise
 from tlcemu.replay import Replay
-from tlcemu.trace import ClockIndices, Times, Timestamps, Toggles, time_of
+from tlcemu.trace import ClockIndices, Times, Timestamps, Toggles
 from tlcemu.trace.changes import count_to
-from tlcemu.units import SECOND, format_word
+from tlcemu.units import NS, SECOND, format_word
 
 if TYPE_CHECKING:
+    from tlcemu.check.rules.expect import Expected
     from tlcemu.check.status import StatusWords
+    from tlcemu.display.picture import Picture
 
 MOST_SPARE_CLOCKS = 7
 """A whole byte or more ahead of a frame is padding, and falls off the far end of the chain."""
 _NEAR_CLOCKS = 8
+_FEWEST_EDGES = 8
+_PROBE_SKEW = 2 * NS
+"""How far apart two probes on one wire may see an edge, besides one sample."""
 _QUIET = 4
 """A wait so many times as long as any gap in a frame was no pause in that frame."""
-
-
-@dataclass(frozen=True)
-class Frames:
-    """The latches of one serial port. A latch's frame is the clocks from `starts` to `ends`."""
-
-    port: SerialPort
-    latches: list[Latch]
-    timestamps: Timestamps
-    starts: ClockIndices
-    ends: ClockIndices
-
-    @property
-    def clocks(self) -> Counts:
-        return self.ends - self.starts
-
-    @property
-    def times(self) -> Times:
-        return time_of(self.timestamps)
-
-    def of(self, register: str) -> Mask:
-        mask: Mask = self._registers == register
-        return mask
-
-    @cached_property
-    def _registers(self) -> NDArray[np.object_]:
-        return np.array([latch.register for latch in self.latches], object)
-
-
-class TrafficArrays:
-    """What every rule works on. `Traffic` adds the hooks."""
-
-    def __init__(self, replay: Replay, power_on: bool, chain_given: bool = True) -> None:
-        self.replay = replay
-        self.power_on = power_on
-        self.chain_given = chain_given
-        self.part = replay.part
-        self.chain = replay.chain
-        self.trace = replay.trace
-        self.changes = replay.changes
-        self.port = self.part.serial_ports[0]
-        """The serial port that sets the outputs, and that carries status."""
-        self.frames = {port: self._frames(port) for port in self.part.serial_ports}
-        self.explained = {port: np.zeros(len(f.latches), bool) for port, f in self.frames.items()}
-        """The latches whose count of clocks another finding accounts for."""
-        self.glitched = {port: mask.copy() for port, mask in self.explained.items()}
-        """The latches whose frames have a glitch in them."""
-        self.miswired: set[str] = set()
-        """The serial outputs whose recording is that of another pin."""
-        self.in_scope: Callable[..., bool] = _any_pins
-        """Whether a rule about single pins reports on these. Chains of a display share some."""
-        period = SECOND / self.trace.sample_rate if self.trace.sample_rate else 0.0
-        # Times that fall between picoseconds were rounded, which can cost one more.
-        self.one_sample = math.ceil(period) + (not period.is_integer())
-        """The most that sampling can take off an interval, in picoseconds. 0 with no rate."""
-
-    def shortest(self, ps: int) -> int:
-        """The shortest that an interval of `ps` can appear in this trace."""
-        return ps - self.one_sample if self.trace.timed else 0
-
-    def seen(self, *pins: str) -> bool:
-        """Whether all of these were recorded or tied. No rule may rest on any other pin."""
-        return self.trace.assumed.isdisjoint(pins)
-
-    def recorded(self, output: str) -> bool:
-        return output in self.trace.waves and self.seen(output) and output not in self.miswired
-
-    def clocks(self, port: SerialPort | None = None) -> Times:
-        return self.changes.times(rise((port or self.port).clock))
-
-    def clocks_to(self, timestamps: Timestamps, port: SerialPort | None = None) -> ClockIndices:
-        """How many clocks there have been up to and including each timestamp."""
-        return count_to(self.changes, rise((port or self.port).clock), timestamps)
-
-    def around(self, time: int, port: SerialPort | None = None) -> tuple[int, int]:
-        """From a few clocks before a time to a few after it."""
-        clocks = self.clocks(port)
-        at = int(np.searchsorted(clocks, time))
-        near = [time, *clocks[max(at - _NEAR_CLOCKS, 0) : at + _NEAR_CLOCKS].tolist()]
-        return min(near), max(near)
-
-    def starts_quietly(self, frames: Frames) -> bool:
-        """Whether the trace begins so long before a port's first frame that it cannot cut it."""
-        times = self.clocks(frames.port)[: frames.ends[0]]
-        return len(times) > 1 and bool(times[0] - self.trace.start > _QUIET * np.diff(times).max())
-
-    def ends_at(self, pin: str) -> int:
-        """A pin's level at the end of the trace."""
-        return self.changes.pins[pin].final
-
-    def needs(self, register: Register) -> int:
-        """The clocks that fill a register in every chip."""
-        return register.stride * (self.chain - 1) + register.bits
-
-    def whole_frames(self, frames: Frames) -> Counts:
-        """For each latch, the clocks that fill the shift registers of the whole chain."""
-        registers = [register for register in self.part.registers if register.serial == frames.port]
-        strides: Counts = np.full(len(frames.latches), frames.port.bits)
-        for register in registers:
-            if register.stride != frames.port.bits:
-                strides[frames.of(register.name)] = register.stride
-        strides *= self.chain
-        return strides
-
-    def explain(self, frames: Frames, hits: Mask, following: int = 0) -> None:
-        """Keeps `bit-count` from reporting these latches, and so many after each of them."""
-        for step in range(min(following + 1, len(hits))):
-            self.explained[frames.port][step:] |= hits[: len(hits) - step]
-
-    def at_latches(
-        self,
-        frames: Frames,
-        hits: Mask,
-        rule: str,
-        severity: str,
-        message: str,
-        explains: tuple[str, ...] = (),
-    ) -> Finding:
-        """A finding about some of a port's latches, which points at the frame of the first."""
-        first, port = int(hits.argmax()), frames.port
-        time = frames.latches[first].time
-        if frames.clocks[first]:
-            began = int(self.clocks(port)[frames.starts[first]])
-        else:
-            began = frames.latches[max(first - 1, 0)].time
-        pins = (*port.inputs, self.part.blanking.name)
-        times, span = frames.times[hits], (began, time)
-        return Finding.at(rule, severity, times, message, pins, span, explains=explains)
-
-    def bits_out(self, firsts: ClockIndices, loads: ClockIndices) -> Counts:
-        """How many bits come out from each of `firsts` until the next of `loads`."""
-        stops = np.append(loads[1:], len(self.clocks()) + 1)
-        bits: Counts = np.minimum(stops - firsts, self.port.bits * self.chain)
-        return bits
-
-    @cached_property
-    def load_timestamps(self) -> Timestamps:
-        return np.fromiter((load.timestamp for load in self.replay.status_loads), np.int64)
-
-    @cached_property
-    def own_clocks(self) -> Mask:
-        """For each clock: False if it came while another device was selected."""
-        busy, clocks = self.trace.other_device, self.clocks()
-        return np.ones(len(clocks), bool) if busy is None else busy.at(clocks) != 1
-
-    def _frames(self, port: SerialPort) -> Frames:
-        names = {register.name for register in self.part.registers if register.serial == port}
-        latches = [latch for latch in self.replay.latches if latch.register in names]
-        timestamps = np.fromiter((latch.timestamp for latch in latches), np.int64)
-        ends = self.clocks_to(timestamps, port)
-        starts = previous(ends, 0)
-        if self.trace.other_device is not None and port == self.port:
-            # A frame starts after another device's clocks, or else just does not count them.
-            theirs = np.flatnonzero(~self.own_clocks)
-            done = np.searchsorted(theirs, ends)
-            after = np.maximum(starts, np.insert(theirs + 1, 0, 0)[done])
-            whole = ends - after > port.bits * (self.chain - 1)
-            starts = np.where(whole, after, starts + done - previous(done, 0))
-        return Frames(port, latches, timestamps, starts, ends)
-
-
-def _any_pins(*pins: str) -> bool:
-    """Not a lambda, so that a Report can be pickled."""
-    return True
 
 
 class StatusReads(NamedTuple):
@@ -202,7 +44,7 @@ class StatusReads(NamedTuple):
     bits: Counts
     """How many bits of the chain's shift register come out before the next load."""
     valid: Mask
-    findings: list[Finding]
+    symptoms: list[Symptom]
     thermal_bit: bool = False
     """Whether a chip's thermal flag follows the flags of its channels."""
     fault: str = "open"
@@ -222,15 +64,20 @@ class ChipEvent(NamedTuple):
     text: str
 
 
-class Traffic(TrafficArrays):
-    """Each family has a subclass, which overrides what it needs of this."""
+@dataclass(eq=False, repr=False)
+class Traffic:
+    """One chain's traffic. Each family has a subclass, which overrides the hooks that it needs."""
+
+    replay: Replay
+    power_on: bool
+    source: SourceFacts
+    estimate: Estimate | None
+    """None if the length of the chain was given."""
+    guessed: Mapping[str, str]
+    expected: Sequence["Expected"]
+    picture: "Picture | None"
 
     frame_counter: ClassVar[FrameCounter] = FrameCounter()
-    """Counts the clocks of a frame while the length of the chain is still unknown."""
-    causes: ClassVar[tuple[str, ...]] = ()
-    """The family's own rules that can explain a wrong bit count, and so are listed before it."""
-    effects: ClassVar[tuple[str, ...]] = ()
-    """Its other rules."""
     initial_state: ClassVar[str] = "the latches are unknown"
     pwm_edges: ClassVar[int] = 0
     """The clocks of one PWM period, if the chip has a PWM."""
@@ -239,7 +86,133 @@ class Traffic(TrafficArrays):
     reads_on_request: ClassVar[bool] = False
     """False if status comes out with every frame, whether anyone listens or not."""
     own_unwritten: ClassVar[bool] = False
-    """True if `own_findings` has the rule `unwritten`, because low blanking is not enough."""
+    """True if the family finds `unwritten` itself, because low blanking is not enough."""
+
+    def __post_init__(self) -> None:
+        replay = self.replay
+        self.part, self.chain = replay.part, replay.chain
+        self.trace, self.changes = replay.trace, replay.changes
+        self.chain_given = self.estimate is None
+        self.port = self.part.serial_ports[0]
+        """The serial port that sets the outputs, and that carries status."""
+        self.frames = {
+            port: FrameTable(replay, port, self.enabled_spans) for port in self.part.serial_ports
+        }
+        self.scope: tuple[frozenset[str], bool] = frozenset(), False
+        """The pins that each chain of a display has to itself, and whether to report on those."""
+        period = SECOND / self.trace.sample_rate if self.trace.sample_rate else 0.0
+        # Times that fall between picoseconds were rounded, which can cost one more.
+        self.one_sample = math.ceil(period) + (not period.is_integer())
+        """The most that sampling can take off an interval, in picoseconds. 0 with no rate."""
+
+    def in_scope(self, *pins: str) -> bool:
+        """Whether a rule of `Per.PIN` reports on these pins in this pass."""
+        own_pins, is_own = self.scope
+        return own_pins.isdisjoint(pins) != is_own
+
+    def shortest(self, ps: int) -> int:
+        """The shortest that an interval of `ps` can appear in this trace."""
+        return ps - self.one_sample if self.trace.timed else 0
+
+    def seen(self, *pins: str) -> bool:
+        """Whether all of these were recorded or tied. No rule may rest on any other pin."""
+        return self.trace.assumed.isdisjoint(pins)
+
+    def recorded(self, output: str) -> bool:
+        return output in self.trace.waves and self.seen(output) and not self.copied_input(output)
+
+    def clocks(self, port: SerialPort | None = None) -> Times:
+        return self.changes.times(rise((port or self.port).clock))
+
+    def clocks_to(self, timestamps: Timestamps, port: SerialPort | None = None) -> ClockIndices:
+        """How many clocks there have been up to and including each timestamp."""
+        return count_to(self.changes, rise((port or self.port).clock), timestamps)
+
+    def around(self, time: int, port: SerialPort | None = None) -> tuple[int, int]:
+        """From a few clocks before a time to a few after it."""
+        clocks = self.clocks(port)
+        at = int(np.searchsorted(clocks, time))
+        near = [time, *clocks[max(at - _NEAR_CLOCKS, 0) : at + _NEAR_CLOCKS].tolist()]
+        return min(near), max(near)
+
+    def starts_quietly(self, frames: FrameTable) -> bool:
+        """Whether the trace begins so long before a port's first frame that it cannot cut it."""
+        times = self.clocks(frames.port)[: frames.ends[0]]
+        return len(times) > 1 and bool(times[0] - self.trace.start > _QUIET * np.diff(times).max())
+
+    def ends_at(self, pin: str) -> int:
+        """A pin's level at the end of the trace."""
+        return self.changes.pins[pin].final
+
+    def needs(self, register: Register) -> int:
+        """The clocks that fill a register in every chip."""
+        return self.frames[register.serial].needs(register)
+
+    def copied_input(self, output: str) -> str | None:
+        """The input whose signal was recorded in place of a serial output."""
+        inputs = (pin for port in self.frames if port.output == output for pin in port.inputs)
+        return next((pin for pin in inputs if self.same_signal(pin, output)), None)
+
+    def same_signal(self, one: str, other: str) -> bool:
+        edges = [self.edges(pin) for pin in (one, other)]
+        # A pin that starts high has no first fall if it acts on its rising edge (G4).
+        count = min(map(len, edges))
+        if count < _FEWEST_EDGES or max(map(len, edges)) > count + 2:
+            return False
+        levels = {int(self.trace.waves[pin].levels[-1]) for pin in (one, other)}
+        apart = np.abs(edges[0][-count:] - edges[1][-count:])
+        return len(levels) == 1 and bool(apart.max() <= self.one_sample + _PROBE_SKEW)
+
+    def edges(self, pin: str) -> Times:
+        """When an input or a recorded output changes."""
+        toggles = self.changes.pins.get(pin)
+        return self.trace.waves[pin].times[1:] if toggles is None else toggles.times
+
+    def at_latches(
+        self,
+        frames: FrameTable,
+        hits: Mask,
+        severity: str,
+        message: str | Callable[[Mask], str],
+        explains: Topic = Topic.NONE,
+        following: int = 0,
+    ) -> Symptom:
+        """A symptom of some of a port's latches, which points at the frame of the first.
+
+        It `explains` those topics in their frames, and in so many `following` ones.
+        """
+
+        def describe(hits: Mask) -> Symptom:
+            first, port = int(hits.argmax()), frames.port
+            began = frames.times[max(first - 1, 0)]
+            if frames.clocks[first]:
+                began = frames.clock_times[frames.starts[first]]
+            return Symptom(
+                severity,
+                frames.times[hits],
+                message if isinstance(message, str) else message(hits),
+                (*port.inputs, self.part.blanking.name),
+                (int(began), int(frames.times[first])),
+                explains=(frames_reach(frames, np.flatnonzero(hits), explains, following),),
+            )
+
+        return Symptom.among(hits, describe)
+
+    def bits_out(self, firsts: ClockIndices, loads: ClockIndices) -> Counts:
+        """How many bits come out from each of `firsts` until the next of `loads`."""
+        stops = np.append(loads[1:], len(self.clocks()) + 1)
+        bits: Counts = np.minimum(stops - firsts, self.port.bits * self.chain)
+        return bits
+
+    @cached_property
+    def load_timestamps(self) -> Timestamps:
+        return np.fromiter((load.timestamp for load in self.replay.status_loads), np.int64)
+
+    def enabled_spans(self) -> tuple[Times, Times]:
+        """The starts and ends of the times in which a channel can be on."""
+        if self.pwm_clock and self.seen(self.pwm_clock):
+            return self.periods.edge(1), self.periods.edge(self.pwm_edges)
+        return self.intended_blanking()[0].intervals(0, self.trace.start, self.trace.end)
 
     @property
     def pwm_clock(self) -> str | None:
@@ -250,14 +223,11 @@ class Traffic(TrafficArrays):
         assert self.pwm_clock
         return Periods(self, self.pwm_clock)
 
-    def own_findings(self) -> Iterable[Finding]:
-        return ()
-
     def status_reads(self) -> StatusReads:
         raise NotImplementedError
 
-    def doubt_status(self, words: "StatusWords") -> tuple[Mask, Finding] | None:
-        """The words that only look like faults, and a finding that says why."""
+    def doubt_status(self, words: "StatusWords") -> tuple[Mask, Symptom] | None:
+        """The words that only look like faults, and a symptom that says why."""
         return None
 
     def first_comparable_clock(self) -> int | None:
@@ -268,15 +238,11 @@ class Traffic(TrafficArrays):
         """The register's name as it stands before the word `latch`."""
         return register.name.replace("_", "-")
 
-    def data_clocks(self, frames: Frames) -> Counts:
-        """The clocks of each frame that were meant as data, or 0 where that cannot be told."""
-        return frames.clocks
-
-    def filling_clocks(self, frames: Frames) -> Counts:
+    def filling_clocks(self, frames: FrameTable) -> Counts:
         """The most clocks of each frame that can have been meant as data."""
         return frames.clocks
 
-    def uncounted(self, frames: Frames, data_clocks: Counts) -> Mask:
+    def uncounted(self, frames: FrameTable) -> Mask:
         """The latches that `bit-count` must leave alone."""
         return np.zeros(len(frames.latches), bool)
 
@@ -305,7 +271,7 @@ class Traffic(TrafficArrays):
         if self.replay.latches and not self.power_on:
             state = self.initial_state
             yield f"Assumed without --power-on: {state} at first, and a frame may be cut."
-        if clocks_left_open(self.changes, self.port) >= self.port.bits * self.chain:
+        if self.frames[self.port].clocks_left_open >= self.port.bits * self.chain:
             yield (
                 f"{self.port.latch} is still high at the end, so the last frame is in the latch "
                 "but is not listed."
@@ -327,9 +293,6 @@ class Traffic(TrafficArrays):
         return {}
 
 
-Rule = Callable[[Traffic], Iterable[Finding]]
-
-
 _MOST_CHIPS = 4
 
 
@@ -338,3 +301,10 @@ def words_text(latch: Latch, register: Register, chain: int) -> str:
     words = (latch.bits.field(chip, register.width) for chip in range(min(chain, _MOST_CHIPS)))
     texts = (format_word(None if word.unknown else word.value, register.width) for word in words)
     return " ".join(texts) + (" ..." if chain > _MOST_CHIPS else "")
+
+
+def frames_reach(frames: FrameTable, which: Counts, topics: Topic, following: int = 0) -> Reach:
+    """Some topics, in the frames with these numbers and in so many after each."""
+    bounds = np.concatenate([[-NEVER], frames.times, [NEVER]])
+    spans = bounds[which] + 1, bounds.take(which + 1 + following, mode="clip")
+    return Reach(topics, frames.port.inputs, spans)

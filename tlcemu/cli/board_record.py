@@ -18,6 +18,7 @@ from tlcemu.units import SECOND, parse_time
 if TYPE_CHECKING:
     from tlcemu.boards import Link
     from tlcemu.boards.host.recording import BoardRecording
+    from tlcemu.replay import Replay
 
 _DEFAULT_DURATION = 2 * SECOND
 _DEFAULT_CHANGES = 5_000_000
@@ -113,10 +114,9 @@ def check(
     from tlcemu.boards import Link
     from tlcemu.boards.host.record import faults_added, lasting_problems, recorder_of
     from tlcemu.boards.host.saving import check_path, save
-    from tlcemu.check import check as run_check
-    from tlcemu.check.finding import Finding
-    from tlcemu.check.result import with_findings
     from tlcemu.check.rules.expect import read_expected
+    from tlcemu.check.run import check_source
+    from tlcemu.check.source import SourceEvent, SourceFacts
     from tlcemu.check.table import allowed_names
     from tlcemu.trace import Fault
 
@@ -138,13 +138,21 @@ def check(
         named = {emulated.pin(p).name for key in ("pins", "ties") for p in reading.get(key, ())}
         added = {(f.kind, f.chip): f.value for f in options.faults_from(fault_flags, emulated)}
         before = link.connection.request()
+
+        def facts(_: object, replay: "Replay") -> SourceFacts:
+            problems = lasting_problems(before, link.connection, replay)
+            return SourceFacts(
+                [SourceEvent(rule, replay.trace.start, text) for rule, text in problems]
+            )
+
         with faults_added(link, added) as held, _recorded(link, **flags) as recording:
             if output:
                 save(output, recording)
             if chain != link.chain:
                 recording.drop_outputs()
             own = {each.name: each.name for each in recording.signals if each.name not in named}
-            report = run_check(
+            report = check_source(
+                facts,
                 recording,
                 emulated,
                 chain,
@@ -153,6 +161,4 @@ def check(
                 **checking.keywords,
                 **reading | {"pins": own | reading.get("pins", {})},
             )
-        problems = lasting_problems(before, link.connection, report.replay)
-    findings = [Finding(rule, "warning", 1, report.trace.start, text) for rule, text in problems]
-    return checking.show(with_findings(report, findings, checking.allow))
+    return checking.show(report)

@@ -51,3 +51,16 @@ def shortest_gap(times: Integers) -> int:
     """The least difference between neighbours, or NEVER."""
     starts = range(0, len(times) - 1, CHUNK)
     return min((int(np.diff(times[at : at + CHUNK + 1]).min()) for at in starts), default=NEVER)
+
+
+def time_within(spans: tuple[Integers, Integers], starts: Integers, stops: Integers) -> Integers:
+    """How much of each range lies within `spans`, which are in order and do not overlap."""
+    begun, ended = spans
+    total, last_end = np.insert(np.cumsum(ended - begun), 0, 0), np.insert(ended, 0, -NEVER // 2)
+
+    def time_to(times: Integers) -> Integers:
+        count = np.searchsorted(begun, times, "right")
+        time: Integers = total[count] - (last_end[count] - times).clip(0)
+        return time
+
+    return time_to(stops) - time_to(starts)

@@ -7,9 +7,10 @@ import numpy as np
 
 from tlcemu.chips import PARTS
 from tlcemu.decode.arrays import Counts, Mask, distinct, previous
-from tlcemu.parts import MAX_CHAIN, Edge, Part, Role, SerialPort, change, rise
-from tlcemu.trace import Changes, ClockIndices, Times, Timestamps, Toggles
-from tlcemu.trace.changes import count_to
+from tlcemu.decode.frames import FrameTable, PortFrames
+from tlcemu.decode.ringing import without_ringing
+from tlcemu.parts import MAX_CHAIN, Part, SerialPort, change, rise
+from tlcemu.trace import Changes, ClockIndices, Times, Toggles
 from tlcemu.units import counted
 
 _SAMPLED_FRAMES = 20
@@ -83,54 +84,43 @@ class Estimate(NamedTuple):
 
 
 class FrameCounter:
-    """A family overrides this where not every clock before a latch shifts data."""
+    """Labels the clocks of a frame. A family overrides this where not all of them are data."""
 
     spare_clocks = 0
     """How many clocks more than the chain has bits still make an exact frame."""
 
-    def data_clocks(self, changes: Changes, port: SerialPort) -> Counts:
-        """The clocks of each frame that look like data, or 0 where that cannot be told."""
-        ends = frame_ends(changes, port)
-        return ends - previous(ends, 0)
+    def frames(self, changes: Changes, port: SerialPort) -> PortFrames:
+        """The frames that the model will latch."""
+        return PortFrames(changes, port)
 
-    def fallback(self, changes: Changes) -> Estimate:
-        """The estimate when no frame could be counted."""
-        port = changes.part.serial_ports[0]
-        clocks = clocks_left_open(changes, port)
+    def shifting_clocks(self, frames: FrameTable) -> Counts:
+        """The clocks of each frame whose bits can reach its register."""
+        return frames.clocks
+
+    def data_clocks(self, frames: PortFrames) -> Counts:
+        """The clocks of each frame that were meant as data, or 0 where that cannot be told."""
+        return frames.clocks
+
+    def votes(self, frames: PortFrames) -> Counts:
+        """The bits of the whole chain, as each frame's data clocks suggest, or 0 for no vote."""
+        return frames.data_clocks
+
+    def fallback(self, frames: PortFrames) -> Estimate:
+        """The estimate when no frame has a vote."""
+        port, clocks = frames.port, frames.clocks_left_open
         if 0 < clocks <= MAX_CHAIN * port.bits and clocks % port.bits == 0:
             reason = f"the last frame on {port.clock} has {clocks:,} clocks"
             return Estimate(clocks // port.bits, reason, False, clocks)
         return Estimate(1, "no frame tells its length", False, 0, "that is only a default")
 
 
-def latch_timestamps(changes: Changes, port: SerialPort) -> Timestamps:
-    on_edge = changes.part.pin(port.latch).role is Role.EDGE_LATCH
-    return changes.timestamps(Edge(port.latch, int(on_edge)))
-
-
-def frame_ends(changes: Changes, port: SerialPort) -> ClockIndices:
-    return count_to(changes, rise(port.clock), latch_timestamps(changes, port))
-
-
-def clocks_left_open(changes: Changes, port: SerialPort) -> int:
-    """The clocks of a last frame after which a level latch opens and stays open, or else 0.
-
-    Firmware that was written for a 74HC595 leaves its latch pin high between frames.
-    """
-    latch, clocks = changes.pins[port.latch], changes.times(rise(port.clock))
-    if changes.part.pin(port.latch).role is not Role.LEVEL_LATCH or not latch.final:
-        return 0
-    if not len(latch.times) or not len(clocks) or latch.times[-1] <= clocks[-1]:
-        return 0
-    return len(clocks) - int(frame_ends(changes, port).max(initial=0))
-
-
 def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     """The chain that most frames fit. A tie goes to the longer."""
-    changes = _without_other_devices(changes)
+    changes = _without_other_devices(without_ringing(changes))
     ports, traffic = changes.part.serial_ports, changes.part.code.traffic
     counter = traffic.frame_counter
-    counts = [counter.data_clocks(changes, port) for port in ports]
+    frames = [counter.frames(changes, port) for port in ports]
+    counts = [counter.votes(each) for each in frames]
     clocks, sizes = np.concatenate(counts), [len(count) for count in counts]
     which = np.repeat(np.arange(len(ports)), sizes)
     bits = np.array([port.bits for port in ports])[which]
@@ -142,10 +132,10 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     # A port's first frame may be cut, so it counts only in favour of a longer chain.
     votes[~whole & (chains < _winner(chains, votes * whole))] = 0
     if not (chain := _winner(chains, votes)):
-        return counter.fallback(changes)
+        return counter.fallback(frames[0])
     main, need = ports[0], chain * ports[0].bits
     rises, data = (changes.times(edge) for edge in (rise(main.clock), change(main.data)))
-    shapes = FrameShapes(rises, data, frame_ends(changes, main), counts[0])
+    shapes = FrameShapes(rises, data, frames[0].ends, counts[0])
     doubt = None
     if len(ports) == 1 and chain % 2 == 0 and not traffic.reads_on_request:
         # If frames of half the length are common too, the long ones may begin with a read-out.
@@ -160,7 +150,7 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     port = ports[which[(fitting if fitting.any() else chains == chain).argmax()]]
     usual = int(np.bincount(clocks[(chains == chain) & (bits == port.bits)]).argmax())
     voters, agreeing = np.count_nonzero(votes * whole), np.count_nonzero(fitting & whole)
-    if not fitting.any() and not voters and (other := counter.fallback(changes)).chain > chain:
+    if not fitting.any() and not voters and (other := counter.fallback(frames[0])).chain > chain:
         return other
     firm = bool(2 * agreeing > voters)
 

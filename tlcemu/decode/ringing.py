@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tlcemu.decode.arrays import CHUNK, distinct
-from tlcemu.trace import Changes, Times, Toggles
+from tlcemu.trace import MAX_TIME, Changes, Times, Toggles
 from tlcemu.trace.changes import Indices
 from tlcemu.units import NS
 
@@ -65,12 +65,12 @@ def _sudden_pairs(times: Times, first: int) -> Indices:
     return starts
 
 
-def without_ringing(changes: Changes, end: int) -> Changes:
+def without_ringing(changes: Changes) -> Changes:
     """The changes as they were sent, if a clock rings from the start of the capture."""
     pins = dict(changes.pins)
     for port in changes.part.serial_ports:
         initial, times = pins[port.clock]
-        early_end = int(times[_FIRST_EDGES]) if len(times) > _FIRST_EDGES else end
+        early_end = int(times[_FIRST_EDGES]) if len(times) > _FIRST_EDGES else MAX_TIME
         if len(rebound_edges(times[:_FIRST_EDGES], early_end)) >= FEWEST_EDGES:
-            pins[port.clock] = Toggles(initial, np.delete(times, rebound_edges(times, end)))
+            pins[port.clock] = Toggles(initial, np.delete(times, rebound_edges(times, MAX_TIME)))
     return replace(changes, pins=pins)

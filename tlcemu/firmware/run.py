@@ -4,17 +4,20 @@ import codecs
 from base64 import b64decode
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu import progress
-from tlcemu.check import Report, check
+from tlcemu.capture import limits
+from tlcemu.check import Report
+from tlcemu.check.run import check_source
+from tlcemu.check.source import SourceEvent, SourceFacts
 from tlcemu.circuit.wiring import Wiring
 from tlcemu.decode.chain import Estimate, estimate_chain
-from tlcemu.decode.loading import load
+from tlcemu.decode.loading import Loaded, load
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware import findings
 from tlcemu.firmware.child import Child, Request
@@ -22,12 +25,14 @@ from tlcemu.firmware.circuit import FirmwareCircuit
 from tlcemu.firmware.follower import Follower
 from tlcemu.firmware.recording import PinRecording, RecordingReader
 from tlcemu.parts import MAX_CHAIN
-from tlcemu.trace import Fault, resolve
+from tlcemu.replay import Replay
+from tlcemu.trace import Fault, Trace, resolve
 from tlcemu.units import MS, format_time, listed
 
 SLICE = 50 * MS
 """The longest simulated time for which the firmware runs without reporting back."""
 _FIRST_RUN = 2000 * MS
+_MAY_BE_SIMULATION = "Some findings may come from what is not simulated, not from the firmware."
 _ENDINGS = {
     "crash": "{name} crashed at {time}: {what}",
     "raised": "{name} stopped at {time}: {what}",
@@ -66,7 +71,7 @@ class Run:
         """Whether the limit on pin changes has ended `play`."""
         self._caveats: list[str] = []
         """Notes on what the firmware used that is not simulated."""
-        self._mishaps = findings.Mishaps()
+        self._warnings = findings.RunWarnings()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._knows_wiring = bool(self._first_run) or circuit.is_complete
         self._follower: Follower | None = None
@@ -98,7 +103,7 @@ class Run:
         self.serial += self._decoder.decode(b64decode(reply["serial"]))
         self.has_ended = reply.get("ended", False)
         self.recording.add(reply, words)
-        self._mishaps.add(reply)
+        self._warnings.add(reply)
         for key in _ENDINGS.keys() & reply.keys():
             name, time = self.circuit.program.path.name, format_time(self.now)
             self._failure = printable(_ENDINGS[key].format(name=name, time=time, what=reply[key]))
@@ -137,64 +142,86 @@ class Run:
 
     def report(self, **options: Any) -> Report:
         """`options` are those of `check`."""
-        allow = options.get("allow", ())
-        options["allow"] = allow if isinstance(allow, str) else tuple(allow)
-        report = self._check(options)
-        guessed = {pin: report.pins[pin] for pin in report.guessed if pin in report.pins}
-        wiring = self.circuit.with_guesses(guessed, report.chain).wiring()
-        report = replace(report, notes=(*self._notes(report, wiring), *report.notes))
-        if self._first_run:
-            report = findings.with_first_run(report, self._first_run, self._given.chain is None)
-        program, changes = self.circuit.program, self.recording.changes
-        own = [
-            *self._mishaps.findings(report),
-            *findings.missing_pwm_clocks(report, program, wiring, changes),
-            *(findings.cut_short(report, self.now) if self.was_cut else ()),
-        ]
-        return findings.with_own_findings(
-            findings.without_rounding_errors(report), own, options["allow"]
-        )
-
-    def _check(self, options: dict[str, Any]) -> Report:
         circuit = self.circuit
         pins, reasons = self._known_pins()
-        options = options | {"pins": pins, "ties": circuit.ties, "display": circuit.display}
-        from_power_on, reader = not options.get("start"), self._reader()
+        options |= {"pins": pins, "ties": circuit.ties, "display": circuit.display}
+        facts, reader = partial(self._facts, reasons), self._reader()
+        power_on = not options.get("start")
         try:
-            report = check(
-                reader, circuit.part, circuit.chain, from_power_on, faults=self.faults, **options
+            return check_source(
+                facts, reader, circuit.part, circuit.chain, power_on, faults=self.faults, **options
             )
         except TlcemuError as error:
             is_quiet = max(self.recording.changes.values(), default=0) < circuit.part.channels
             waiting = [findings.MAY_BE_WAITING] if is_quiet and not self.has_ended else []
             message = " ".join([f"{error}.", *self._caveats, *waiting])
             raise TlcemuError(message.removesuffix(".")) from None
-        return replace(report, guessed={**reasons, **report.guessed})
 
-    def _notes(self, report: Report, wiring: Wiring) -> Iterator[str]:
+    def _facts(self, reasons: Mapping[str, str], loaded: Loaded, replay: Replay) -> SourceFacts:
+        """`reasons` are those for the pins that the run chose itself."""
+        program, trace, first = self.circuit.program, loaded.trace, self._first_run
+        guessed = {pin: loaded.pins[pin] for pin in {*reasons, *loaded.guessed} & {*loaded.pins}}
+        wiring = self.circuit.with_guesses(guessed, replay.chain).wiring()
+        doubts = [
+            SourceEvent(finding.rule, finding.time, finding.message, finding.pins)
+            for finding in (first.findings if first else ())
+            if finding.rule == "uncertain"
+        ]
+        doubted = {pin for doubt in doubts for pin in doubt.pins}
+        doubted.update(pin for doubt in loaded.doubts for pin in doubt.pins)
+        changes = self.recording.changes
+        wired = {*self.circuit.signals.values(), *(wire.signal for wire in wiring.wires.values())}
+        is_miswired = wired - changes.keys() and self.recording.candidates - wired
+        return SourceFacts(
+            events=[
+                *doubts,
+                *self._warnings.events(trace),
+                *findings.missing_pwm_clocks(trace.start, program, wiring, changes, doubted),
+            ],
+            notes=[*self._notes(trace, wiring, wired, bool(guessed)), *self._first_run_notes()],
+            guessed=first.guessed if first else reasons,
+            note_on_failure=_MAY_BE_SIMULATION if self._caveats else "",
+            note_on_silence="" if self.has_ended or is_miswired else findings.MAY_BE_WAITING,
+            stopped_early=(
+                f"The run stopped at {format_time(self.now)}, because it was about to pass the "
+                f"limit of {limits.MAX_CHANGES:,} pin changes. Give a shorter --for."
+                if self.was_cut and trace.end == self.now
+                else ""
+            ),
+            rounded_times=True,
+        )
+
+    def _first_run_notes(self) -> Iterator[str]:
+        if not (first := self._first_run):
+            return
+        estimate = first.traffic.estimate if self._given.chain is None else None
+        if what := [*first.guessed, *(["the chain's length"] if estimate else [])]:
+            yield f"A first run, without the chips, found {listed(what, len(what))}."
+        if estimate:
+            yield estimate.note
+
+    def _notes(
+        self, trace: Trace, wiring: Wiring, wired: set[str], has_guesses: bool
+    ) -> Iterator[str]:
         program, recording = self.circuit.program, self.recording
         yield from (*program.notes(wiring), *self.notes, *self._caveats)
-        wired = {*self.circuit.signals.values(), *(wire.signal for wire in wiring.wires.values())}
         undriven, spare = wired - recording.changes.keys(), recording.candidates - wired
-        if is_miswired := bool(undriven and spare):
+        if undriven and spare:
             never, did = (
                 listed(sorted(map(program.label, pins), key=_by_number))
                 for pins in (undriven, spare)
             )
             yield f"The firmware never drove {never}. It did drive {did}."
-        if not wiring.outputs and (self.faults or report.guessed) and self.circuit.has_one_chain:
+        if not wiring.outputs and (self.faults or has_guesses) and self.circuit.has_one_chain:
             yield (
                 "The firmware cannot read the chips, because none of their outputs is wired. "
                 f"To wire one: --pin {wiring.part.serial_ports[0].output}=PIN"
             )
-        for pin in recording.idle_selects - wired if report.trace.assumed else ():
+        for pin in recording.idle_selects - wired if trace.assumed else ():
             yield (
                 f"{program.label(pin)} is the SPI's SS pin and never changed, so it is assumed "
                 "not to be wired to the chips."
             )
-        yield from findings.excuses(
-            report, bool(self._caveats), not (self.has_ended or is_miswired)
-        )
 
     def _known_pins(self) -> tuple[dict[str, str], dict[str, str]]:
         """The user's pins and those that the SPI shows, and the reason for each of the latter."""

@@ -1,13 +1,14 @@
 """Rules about whether anything reached the latches at all."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.check.traffic import Frames, Traffic
+from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Counts, count_between, previous
-from tlcemu.decode.chain import clocks_left_open
+from tlcemu.decode.frames import FrameTable
 from tlcemu.parts import Role, SerialPort
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import Times
@@ -15,9 +16,11 @@ from tlcemu.units import counted, format_time, listed
 
 UNLATCHED_FRAMES = 3
 """Fewer frames after the last latch may be a read-out, or be cut off by the capture's end."""
+RESEND = "Have the design send its frames and settings again from time to time."
 
 
-def no_traffic(traffic: Traffic) -> Iterator[Finding]:
+@rule("no-traffic", Stage.WIRING, Topic.PULSES | Topic.ABSENCE)
+def no_traffic(traffic: Traffic) -> Iterator[Symptom]:
     trace, port = traffic.trace, traffic.port
     ports = [port for port in traffic.part.serial_ports if traffic.seen(port.clock)] or [port]
     clocks = sum(len(traffic.clocks(port)) for port in ports)
@@ -33,7 +36,7 @@ def no_traffic(traffic: Traffic) -> Iterator[Finding]:
         )
     elif traffic.replay.latches or (left_open and port.latch in trace.tied):
         return
-    elif clocks_left_open(traffic.changes, port) == port.bits * traffic.chain:
+    elif traffic.frames[port].clocks_left_open == port.bits * traffic.chain:
         severity = "warning"
         message = (
             f"{port.latch} rose after the only frame and is still high. The open latch holds that "
@@ -53,12 +56,18 @@ def no_traffic(traffic: Traffic) -> Iterator[Finding]:
         )
     if trace.sample_rate and severity == "error":
         message += f" A pulse under {format_time(traffic.one_sample)}, one sample, can be missed."
-    causes = () if clocks else traffic.causes
-    explains = ("never-enabled", "no-pwm-clock", "all-zeros", "bit-count", "unwritten", *causes)
-    yield Finding("no-traffic", severity, 1, trace.start, message, port.inputs, explains=explains)
+    if any(report.replay.latches for report in traffic.source.before_power_cycle):
+        severity = "warning"
+        message = (
+            f"Nothing was latched after the power cycle, so what the LEDs show is unknown. {RESEND}"
+        )
+    topics = Topic.COUNT | Topic.DATA | Topic.START | Topic.ENABLE
+    explains = (Reach(topics if clocks else topics | Topic.MODE),)
+    yield Symptom(severity, trace.start, message, port.inputs, explains=explains)
 
 
-def idle_clock(traffic: Traffic) -> Iterator[Finding]:
+@no_traffic.finder()
+def idle_clock(traffic: Traffic) -> Iterator[Symptom]:
     """A clock that stops for good, or never runs, while its port's data and latch go on."""
     if not any(len(traffic.clocks(port)) for port in traffic.frames):
         return
@@ -74,12 +83,13 @@ def idle_clock(traffic: Traffic) -> Iterator[Finding]:
                 f"{port.clock} {when}, while {port.data} and {port.latch} go on, so that data "
                 f"never reaches the chips. Check the {port.clock} wire and its probe."
             )
-            traffic.explain(frames, late)
-            explains = () if len(clocks) else ("no-pwm-clock", "unwritten")
-            yield traffic.at_latches(frames, late, "no-traffic", "error", message, explains)
+            found = traffic.at_latches(frames, late, "error", message, Topic.COUNT | Topic.PULSES)
+            never = () if len(clocks) else (Reach(Topic.START), Reach(Topic.ENABLE, (port.clock,)))
+            yield replace(found, explains=(*found.explains, *never))
 
 
-def never_latched(traffic: Traffic) -> Iterator[Finding]:
+@rule("never-latched", Stage.WIRING, Topic.PULSES | Topic.ABSENCE)
+def never_latched(traffic: Traffic) -> Iterator[Symptom]:
     """Frames that are shifted and never latched, though other frames were."""
     for port, frames in traffic.frames.items():
         if not traffic.replay.latches or not traffic.seen(port.clock, port.latch):
@@ -99,10 +109,8 @@ def never_latched(traffic: Traffic) -> Iterator[Finding]:
             "each frame, and check that wire and its probe."
         )
         span = int(clocks[first]), int(clocks[-1])
-        explains = () if frames.latches else ("unwritten",)
-        yield Finding(
-            "never-latched", "warning", 1, span[0], message, port.inputs, span, explains=explains
-        )
+        explains = () if frames.latches else (Reach(Topic.START),)
+        yield Symptom("warning", span[0], message, port.inputs, span, explains=explains)
 
 
 def _has_own_frames(traffic: Traffic, port: SerialPort) -> bool:
@@ -146,7 +154,7 @@ def _frames_in_periods(traffic: Traffic) -> int:
     return sum(word.min() < word.max() and not np.array_equal(word, latched) for word in words)
 
 
-def _latch_leads(traffic: Traffic, frames: Frames) -> bool:
+def _latch_leads(traffic: Traffic, frames: FrameTable) -> bool:
     """Whether each latch comes just before a frame, and long after the frame before."""
     clocks, ends, times = traffic.clocks(frames.port), frames.ends[1:], frames.times[1:]
     return bool((2 * (clocks[ends] - times) < times - clocks[ends - 1]).all())
@@ -182,4 +190,4 @@ def _stopped_latching(traffic: Traffic, port: SerialPort) -> bool:
     data = traffic.changes.pins[port.data].times
     has_data = np.count_nonzero(data > clocks[-left]) >= UNLATCHED_FRAMES
     has_data |= port == traffic.port and not frames.of(traffic.part.registers[0].name).any()
-    return bool(has_data and not asked and (traffic.data_clocks(frames) <= whole + 1).all())
+    return bool(has_data and not asked and (frames.data_clocks <= whole + 1).all())

@@ -10,7 +10,7 @@ import numpy as np
 
 from tlcemu.capture.formats.text import TextFile
 from tlcemu.capture.reader import Unreadable
-from tlcemu.check.finding import Finding
+from tlcemu.check.table import Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.files import StrPath
@@ -154,14 +154,15 @@ def _field(word: str, register: Register, where: str, part: Part) -> int | None:
 Fields = list[int | None]
 
 
-def compare(traffic: Traffic, expected: list[Expected]) -> Iterator[Finding]:
+@rule("expect", Stage.LEDS)
+def expect(traffic: Traffic) -> Iterator[Symptom]:
     """Each register is compared on its own, in order. One that the file omits is skipped."""
     for register in traffic.part.registers:
-        if wanted := [entry for entry in expected if entry.register == register]:
+        if wanted := [entry for entry in traffic.expected if entry.register == register]:
             yield from _compare(traffic, register, wanted)
 
 
-def _compare(traffic: Traffic, register: Register, wanted: list[Expected]) -> Iterator[Finding]:
+def _compare(traffic: Traffic, register: Register, wanted: list[Expected]) -> Iterator[Symptom]:
     replay, name = traffic.replay, traffic.adjective(register)
     times: list[int] = []
     actual: list[Fields] = []
@@ -210,7 +211,8 @@ def _compare(traffic: Traffic, register: Register, wanted: list[Expected]) -> It
         unmatched = [*times[len(wanted) :], *[traffic.trace.end] * missing]
         hits = np.array([*(times[number] for number, _ in wrong), *unmatched])
         port = register.serial
-        yield Finding.at("expect", "error", hits, message, port.inputs, traffic.around(time, port))
+        about = Topic.ABSENCE if hits.min() == traffic.trace.end else Topic.NONE
+        yield Symptom("error", hits, message, port.inputs, traffic.around(time, port), about=about)
 
 
 def _first_difference(wanted: Fields, actual: Fields) -> int | None:

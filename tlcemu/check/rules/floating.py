@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
+from tlcemu.check.table import Per, Reach, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.parts import Pin, Role
 from tlcemu.trace import (
@@ -12,15 +12,12 @@ from tlcemu.trace import (
 )
 from tlcemu.units import format_time, listed
 
-_NEVER_DRIVEN = {
-    Role.BLANKING: ("never-enabled",),
-    Role.DATA: ("all-zeros",),
-    Role.PWM_CLOCK: ("no-pwm-clock",),
-}
-"""The rules that would only repeat what an undriven pin does."""
+_NEVER_DRIVEN = {Role.BLANKING: Topic.ENABLE, Role.DATA: Topic.DATA, Role.PWM_CLOCK: Topic.ENABLE}
+"""What follows from a pin that is never driven."""
 
 
-def floating_inputs(traffic: Traffic) -> Iterator[Finding]:
+@rule("floating-input", Stage.WIRING, Topic.FLOATING, Per.PIN)
+def floating_inputs(traffic: Traffic) -> Iterator[Symptom]:
     trace = traffic.trace
     late: dict[str, int] = {}
     for pin in traffic.part.inputs:
@@ -29,10 +26,9 @@ def floating_inputs(traffic: Traffic) -> Iterator[Finding]:
         wave = trace.waves.get(pin.name)
         if wave is None or (wave.levels >= Z).all():
             message = f"{pin.name} is never driven{_effect(pin)}. Wire it, and make it an output."
-            pins, explains = (pin.name,), _NEVER_DRIVEN.get(pin.role, ())
-            yield Finding(
-                "floating-input", "error", 1, trace.start, message, pins, explains=explains
-            )
+            pins = (pin.name,)
+            explains = (Reach(_NEVER_DRIVEN.get(pin.role, Topic.NONE), pins),)
+            yield Symptom("error", trace.start, message, pins, explains=explains)
             continue
         floats = wave.levels >= Z
         driven = int(floats.argmin())
@@ -50,13 +46,13 @@ def floating_inputs(traffic: Traffic) -> Iterator[Finding]:
                 f"{effect}. Keep exactly one output driving it at all times."
             )
             times, span = wave.times[gaps], (start, end)
-            yield Finding.at("floating-input", "error", times, message, (pin.name,), span)
+            yield Symptom("error", times, message, (pin.name,), span)
     if late:
         until = max(late.values())
         who = f"{listed(list(late), 8)} {'are' if len(late) > 1 else 'is'}"
         message = f"{who} not driven at first, until {format_time(until)}."
         span = (trace.start, until)
-        yield Finding("floating-input", "note", 1, trace.start, message, tuple(late), span)
+        yield Symptom("note", trace.start, message, tuple(late), span)
 
 
 def _effect(pin: Pin) -> str:

@@ -1,22 +1,44 @@
-"""Rules about frames: how many clocks come before each latch."""
+"""Rules about frames: which clocks come before each latch."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
+from tlcemu.check.rules.activity import never_latched
 from tlcemu.check.rules.recording import SPIKE_RATIO
-from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Frames, Traffic
-from tlcemu.decode.arrays import NEVER, Counts, Mask, previous
+from tlcemu.check.rules.timing import breaking_limits
+from tlcemu.check.table import Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Traffic
+from tlcemu.decode.arrays import NEVER, Counts, Mask, count_between, previous
 from tlcemu.decode.chain import estimate_chain, other_part_hint
+from tlcemu.decode.frames import FrameTable
 from tlcemu.parts import Register
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import ClockIndices, Times
 from tlcemu.units import counted, format_time
 
 
-def chain_length(traffic: Traffic) -> Iterator[Finding]:
+@rule("shared-bus", Stage.FRAMING)
+def shared_bus(traffic: Traffic) -> Iterator[Symptom]:
+    """Another device's transfer between the start of a frame and its latch."""
+    frames = traffic.frames[traffic.port]
+    since = frames.ends - np.minimum(frames.clocks, traffic.chain * traffic.port.bits)
+    if (spoilt := count_between(frames.foreign, since, frames.ends) > 0).any():
+        message = (
+            "Another device was selected and clocked after a frame had begun, and before its "
+            f"latch. The chips have no select, and shift on every {traffic.port.clock} edge, so "
+            "they latched some of that device's data. Finish each frame and its latch before "
+            "the next transfer."
+        )
+        yield traffic.at_latches(frames, spoilt, "error", message, Topic.COUNT)
+
+
+@rule("chain-length", Stage.FRAMING, Topic.PHASE)
+def chain_length(traffic: Traffic) -> Iterator[Symptom]:
+    """The frames do not fit the length of chain that was given."""
+    if not traffic.chain_given or not traffic.source.fills_whole_chips:
+        return
     chain, reason, firm, *_ = estimate_chain(traffic.changes, traffic.power_on)
     if not firm and chain > traffic.chain:
         # A frame that the capture cut was longer still.
@@ -29,7 +51,7 @@ def chain_length(traffic: Traffic) -> Iterator[Finding]:
         port = traffic.port
         latches = traffic.frames[port].latches
         time = latches[0].time if latches else traffic.trace.start
-        yield Finding("chain-length", "note", 1, time, message, (port.clock, port.latch))
+        yield Symptom("note", time, _mixed_remark(traffic) + message, (port.clock, port.latch))
 
 
 PAUSE = 3
@@ -38,42 +60,49 @@ _NO_WAIT = 2.5
 """A latch whose gap is at most this many times the burst's others did not wait for anything."""
 
 
-def latches_in_bursts(traffic: Traffic) -> Iterator[Finding]:
+def _mixed_remark(traffic: Traffic) -> str:
+    if traffic.source.mixed_chips in (0, traffic.chain):
+        return ""
+    return f"The mixed chain is counted as {traffic.part.chain_title(traffic.chain)}. "
+
+
+@rule("latch-in-burst", Stage.FRAMING, Topic.COUNT)
+def latch_in_burst(traffic: Traffic) -> Iterator[Symptom]:
     for port, frames in traffic.frames.items():
-        if port.clock in traffic.trace.counted:
-            continue
-        clocks = traffic.clocks(port)
-        if not frames.latches or len(clocks) < 2 or not traffic.trace.timed:
-            continue
-        # The time before each clock. The ends of the capture count as pauses.
-        gaps = np.empty(len(clocks) + 1, np.int64)
-        np.subtract(clocks[1:], clocks[:-1], out=gaps[1:-1])
-        gaps[[0, -1]] = NEVER
-        whole = traffic.whole_frames(frames)
-        before, no_wait = _split_bursts(gaps, frames, whole)
-        if spare := traffic.frame_counter.spare_clocks:
-            # A burst may hold the spare clocks too. Those alone may follow the latch.
-            longer, runs_on = _split_bursts(gaps, frames, whole + spare)
-            fits = (before == 0) & (longer > 0) & (longer < whole)
-            before, no_wait = np.where(fits, longer, before), np.where(fits, runs_on, no_wait)
-            whole = whole + spare * fits
-        split = (before > 0) & ~traffic.glitched[port] & ~traffic.explained[port]
-        if (hits := _mistakes(traffic, frames, whole, split, no_wait)).any():
-            traffic.explain(frames, hits, following=1)
-            first = int(hits.argmax())
-            sent, length = int(before[first]), int(whole[first])
-            message = (
-                f"The latch comes inside a burst of clocks, after {sent:,} of {length:,}, so the "
-                f"chips take a mix of two frames, {counted(length - sent, 'place')} off. Wait "
-                f"until the last bit has left before pulsing {port.latch}: an SPI buffer is empty "
-                "before its transfer ends."
-            )
-            finding = traffic.at_latches(frames, hits, "latch-in-burst", "warning", message)
-            reach = 2 * int(gaps[frames.ends[hits]].max())
-            yield replace(finding, disturbs=(port.latch, reach))
+        is_timed = traffic.trace.timed and port.clock not in traffic.trace.counted
+        if is_timed and frames.latches and len(frames.clock_times) > 1:
+            yield from _latches_in_bursts(traffic, frames)
 
 
-def _split_bursts(gaps: Times, frames: Frames, whole: Counts) -> tuple[Counts, Mask]:
+def _latches_in_bursts(traffic: Traffic, frames: FrameTable) -> Iterator[Symptom]:
+    port, clocks, whole = frames.port, frames.clock_times, frames.whole
+    # The time before each clock. The ends of the capture count as pauses.
+    gaps = np.empty(len(clocks) + 1, np.int64)
+    np.subtract(clocks[1:], clocks[:-1], out=gaps[1:-1])
+    gaps[[0, -1]] = NEVER
+    before, no_wait = _split_bursts(gaps, frames, whole)
+    if spare := traffic.frame_counter.spare_clocks:
+        # A burst may hold the spare clocks too. Those alone may follow the latch.
+        longer, runs_on = _split_bursts(gaps, frames, whole + spare)
+        fits = (before == 0) & (longer > 0) & (longer < whole)
+        before, no_wait = np.where(fits, longer, before), np.where(fits, runs_on, no_wait)
+        whole = whole + spare * fits
+
+    def message(hits: Mask) -> str:
+        sent, length = int(before[hits][0]), int(whole[hits][0])
+        return (
+            f"The latch comes inside a burst of clocks, after {sent:,} of {length:,}, so the "
+            f"chips take a mix of two frames, {counted(length - sent, 'place')} off. Wait "
+            f"until the last bit has left before pulsing {port.latch}: an SPI buffer is empty "
+            "before its transfer ends."
+        )
+
+    if (hits := _mistakes(traffic, frames, whole, before > 0, no_wait)).any():
+        found = traffic.at_latches(frames, hits, "warning", message, Topic.COUNT, following=1)
+        yield breaking_limits(found, port.latch, 2 * int(gaps[frames.ends[hits]].max()))
+
+
+def _split_bursts(gaps: Times, frames: FrameTable, whole: Counts) -> tuple[Counts, Mask]:
     """For each latch inside a burst of exactly one frame, the clocks before it, or else 0.
 
     Also whether the clock ran on across that latch.
@@ -110,7 +139,9 @@ def _longest(gaps: Times, starts: ClockIndices, stops: ClockIndices) -> Times:
     return np.where(starts < stops, longest, 0)
 
 
-def _mistakes(traffic: Traffic, frames: Frames, whole: Counts, split: Mask, no_wait: Mask) -> Mask:
+def _mistakes(
+    traffic: Traffic, frames: FrameTable, whole: Counts, split: Mask, no_wait: Mask
+) -> Mask:
     """A controller may also pause in mid-frame, and start the next frame straight after a latch."""
     short = split & (frames.clocks < whole)
     short[0] &= traffic.power_on
@@ -133,7 +164,8 @@ _TOLERANCE = 0.2
 """How far a latch may be from its place in the rhythm, as a share of the usual interval."""
 
 
-def missed_latches(traffic: Traffic) -> Iterator[Finding]:
+@never_latched.finder()
+def missed_latches(traffic: Traffic) -> Iterator[Symptom]:
     """Only a steady rhythm with idle time in it tells this from another device's transfer."""
     port, clocks = traffic.port, traffic.clocks()
     frames, whole = traffic.frames[port], port.bits * traffic.chain
@@ -151,7 +183,7 @@ def missed_latches(traffic: Traffic) -> Iterator[Finding]:
     on_time = (abs(counts - sent * usual) <= sent) & (
         abs(intervals - sent * interval) <= _TOLERANCE * interval
     )
-    hits = np.insert(on_time & (sent > 1), 0, False) & ~traffic.explained[port]
+    hits = np.insert(on_time & (sent > 1), 0, False)
     # The first latch may belong to the start-up.
     if (
         on_time[int(not on_time[0] and len(on_time) >= _FEWEST_LATCHES) :].mean() < 0.9
@@ -175,17 +207,17 @@ def missed_latches(traffic: Traffic) -> Iterator[Finding]:
         paused = rare and gaps[0] > max(0.7 * pause, PAUSE * np.median(gaps[1:]))
         hits[at] = new and (idled or paused)
     if hits.any():
-        traffic.explain(frames, hits)
         message = (
             f"A frame was shifted at its usual time, but {port.latch} did not pulse after it. The "
             f"next frame pushed it out, so it never reached the LEDs. Pulse {port.latch} after "
             "each frame, and for long enough to be recorded. If those clocks were another "
             "device's, record its select."
         )
-        yield traffic.at_latches(frames, hits, "never-latched", "warning", message)
+        found = traffic.at_latches(frames, hits, "warning", message, Topic.COUNT)
+        yield replace(found, about=Topic.COUNT)
 
 
-def wide_words(traffic: Traffic) -> Iterator[Finding]:
+def _wide_words(traffic: Traffic) -> Iterator[Symptom]:
     """Each channel's value was sent in whole bytes, which would otherwise pass for padding."""
     for register in traffic.part.registers:
         frames, width = traffic.frames[register.serial], -(-register.width // 8) * 8
@@ -193,7 +225,7 @@ def wide_words(traffic: Traffic) -> Iterator[Finding]:
             continue
         channels, spare = register.fields * traffic.chain, width - register.width
         hits = frames.of(register.name) & (frames.clocks >= width * channels)
-        hits &= traffic.data_clocks(frames) == width * channels
+        hits &= frames.data_clocks == width * channels
         if not hits.any():
             continue
         bits = sampled_data(traffic.changes, frames.port)
@@ -201,16 +233,15 @@ def wide_words(traffic: Traffic) -> Iterator[Finding]:
         words, lost = sent.reshape(-1, width), sent[:, : spare * channels]
         aligned = not words[:, :spare].any() or not words[:, -spare:].any()
         if aligned and (lost.min(axis=1) < lost.max(axis=1)).any():
-            traffic.explain(frames, hits)
             message = (
                 f"The {traffic.adjective(register)} latch came after {width * channels:,} clocks, "
                 f"with each value in {width} bits, so the values land in the wrong channels. Pack "
                 f"them into {register.width} bits each, {traffic.needs(register):,} in all."
             )
-            yield traffic.at_latches(frames, hits, "bit-count", "warning", message)
+            yield traffic.at_latches(frames, hits, "warning", message, Topic.COUNT)
 
 
-def repeated_latches(traffic: Traffic) -> Iterator[Finding]:
+def _repeated_latches(traffic: Traffic) -> Iterator[Symptom]:
     """A second pulse that takes the same word again, from a controller that is still sending."""
     for port, frames in traffic.frames.items():
         if not len(frames.latches) or frames.clocks[1:].all():
@@ -219,14 +250,12 @@ def repeated_latches(traffic: Traffic) -> Iterator[Finding]:
         same = np.array([a == b for a, b in zip(words, [None, *words], strict=False)])
         moves = np.searchsorted(traffic.changes.pins[port.data].times, frames.times)
         hits = same & (frames.clocks == 0) & (moves - previous(moves, 0) <= 1)
-        hits &= ~(traffic.explained[port] | traffic.glitched[port])
-        hits &= ~traffic.uncounted(frames, traffic.data_clocks(frames))
+        hits &= ~traffic.uncounted(frames)
         # More repeats at the end than ever before are frames whose clocks never came.
         pulses = np.unique(frames.ends, return_counts=True)[1]
         if pulses[-1] > pulses[:-1].max(initial=2):
             hits &= frames.ends < frames.ends[-1]
         if hits.any():
-            traffic.explain(frames, hits)
             message = (
                 f"{port.latch} pulsed again after 0 clocks, so the chips took the same word again. "
                 f"Pulse {port.latch} once a frame, and look for ringing on it."
@@ -234,46 +263,45 @@ def repeated_latches(traffic: Traffic) -> Iterator[Finding]:
             # If most frames have it, the firmware does it on purpose, and it does no harm.
             habit = 2 * len(np.unique(frames.ends[hits])) > max(len(pulses), 2)
             severity = "note" if habit else "warning"
-            yield traffic.at_latches(frames, hits, "bit-count", severity, message)
+            yield traffic.at_latches(frames, hits, severity, message, Topic.COUNT)
 
 
 _BYTE = 8
 
 
-def bit_counts(traffic: Traffic) -> Iterator[Finding]:
+@rule("bit-count", Stage.FRAMING, Topic.COUNT)
+def bit_count(traffic: Traffic) -> Iterator[Symptom]:
+    if not traffic.source.fills_whole_chips:
+        return
+    yield from _wide_words(traffic)
+    yield from _repeated_latches(traffic)
     for register in traffic.part.registers:
         frames = traffic.frames[register.serial]
         if not len(frames.timestamps) or not traffic.seen(frames.port.clock, frames.port.latch):
             continue
-        meant = traffic.data_clocks(frames)
-        checked = frames.of(register.name) & ~traffic.uncounted(frames, meant)
+        checked = frames.of(register.name) & ~traffic.uncounted(frames)
         # A latch before any clock is the pin coming to rest. `unwritten` tells if that shows.
         checked[0] &= frames.ends[0] > 0 and not _first_may_be_cut(traffic, frames, register)
-        checked &= ~traffic.explained[frames.port]
-        if (glitched := traffic.glitched[frames.port]).any():
-            glitched = glitched & ~_systematic(frames.clocks, checked)
-        yield from _wrong_counts(traffic, frames, register, checked & ~glitched, meant)
-        for finding in _wrong_counts(traffic, frames, register, checked & glitched, meant):
-            # The glitch is the warning. This only tells what came of it.
-            message = f"{finding.message.partition('. ')[0]}. Each such frame has a glitch in it."
-            severity = "note" if finding.severity == "warning" else finding.severity
-            yield replace(finding, severity=severity, message=message)
+        if checked.any():
+            meant = _without_spare_clock(traffic, frames) * checked
+            usual = _usual_fraction(traffic, register, meant)
+            yield from _too_few(traffic, frames, register, checked, usual)
+            yield from _too_many(traffic, frames, register, meant, usual)
 
 
-def _systematic(clocks: Counts, checked: Mask) -> Mask:
-    """The frames with a count that most frames share. No glitch is so regular."""
-    lengths, often = np.unique(clocks[checked & (clocks > 0)], return_counts=True)
-    shared: Mask = np.isin(clocks, lengths[(2 * often > often.sum()) & (often > 2)])
-    return shared
-
-
-def _wrong_counts(
-    traffic: Traffic, frames: Frames, register: Register, checked: Mask, meant: Counts
-) -> Iterator[Finding]:
-    if checked.any():
-        usual = _usual_fraction(traffic, register, meant[checked])
-        yield from _too_few(traffic, frames, register, checked, usual)
-        yield from _too_many(traffic, frames, register, np.where(checked, meant, 0), usual)
+def _without_spare_clock(traffic: Traffic, frames: FrameTable) -> Counts:
+    """The data clocks, less the spare clock that a chip allows, unless that plainly comes last."""
+    meant, spare = frames.data_clocks, traffic.frame_counter.spare_clocks
+    if not spare:
+        return meant
+    extra = meant == frames.needed + spare
+    clocks, firsts, ends = frames.clock_times, frames.ends[extra] - meant[extra], frames.ends[extra]
+    first, second = (clocks[firsts + n + 1] - clocks[firsts + n] for n in (0, 1))
+    last, before_last = (clocks[ends - n] - clocks[ends - n - 1] for n in (1, 2))
+    set_apart = (last > 2 * before_last) & (4 * first <= 5 * second)
+    if 2 * np.count_nonzero(set_apart) > len(set_apart):
+        extra[extra] = ~set_apart
+    return np.where(extra, frames.needed, meant)
 
 
 def _usual_fraction(traffic: Traffic, register: Register, clocks: Counts) -> int | None:
@@ -290,68 +318,74 @@ def _usual_fraction(traffic: Traffic, register: Register, clocks: Counts) -> int
 
 
 def _too_few(
-    traffic: Traffic, frames: Frames, register: Register, checked: Mask, usual: int | None
-) -> Iterator[Finding]:
+    traffic: Traffic, frames: FrameTable, register: Register, checked: Mask, usual: int | None
+) -> Iterator[Symptom]:
     need, clocks = traffic.needs(register), traffic.filling_clocks(frames)
     short = checked & (clocks < need)
-    if not short.any():
-        return
-    first = int(short.argmax())
-    count = int(clocks[first])
-    if count < frames.clocks[first]:
-        count = min(count, int(traffic.data_clocks(frames)[first]) or count)
-    what = counted(count, "clock" if count == frames.clocks[first] else "data clock")
-    chips = "1 chip needs" if traffic.chain == 1 else f"{traffic.chain:,} chips need"
-    message = (
-        f"The {traffic.adjective(register)} latch came after {what}"
-        f"{_others(clocks[short])}, and {chips} {need:,}, so "
-        f"{_unfilled_chips(traffic, register, count)} took leftover bits. "
-    )
-    if count == 0 and not short[0]:
-        message += f"Pulse {frames.port.latch} once a frame, and look for ringing on it."
-    elif register.fields > 1 and count == need - register.fields * traffic.chain:
-        message += f"Send {register.width} bits a channel, not {register.width - 1}."
-    elif count == usual:
-        message += (
-            f"Send a whole frame before each latch.{_no_whole_chips(traffic, register, count)}"
+
+    def describe(short: Mask) -> str:
+        first = int(short.argmax())
+        count = int(clocks[first])
+        if count < frames.clocks[first]:
+            count = min(count, int(frames.data_clocks[first]) or count)
+        what = counted(count, "clock" if count == frames.clocks[first] else "data clock")
+        chips = "1 chip needs" if traffic.chain == 1 else f"{traffic.chain:,} chips need"
+        message = (
+            f"The {traffic.adjective(register)} latch came after {what}"
+            f"{_others(clocks[short])}, and {chips} {need:,}, so "
+            f"{_unfilled_chips(traffic, register, count)} took leftover bits. "
         )
-    else:
-        message += "Send a whole frame before each latch."
-    message += traffic.short_frame_hint(count)
+        if count == 0 and not short[0]:
+            message += f"Pulse {frames.port.latch} once a frame, and look for ringing on it."
+        elif register.fields > 1 and count == need - register.fields * traffic.chain:
+            message += f"Send {register.width} bits a channel, not {register.width - 1}."
+        elif count == usual:
+            message += (
+                f"Send a whole frame before each latch.{_no_whole_chips(traffic, register, count)}"
+            )
+        else:
+            message += "Send a whole frame before each latch."
+        return _mixed_remark(traffic) + message + traffic.short_frame_hint(count)
+
     on_off = register.fields == 1 and register.name != traffic.part.electrical.trim
-    severity = "warning" if on_off else "error"
     # If there was data, then it was lost with the missing clocks.
-    explains = ("all-zeros",) if len(traffic.changes.pins[frames.port.data].times) else ()
-    yield traffic.at_latches(frames, short, "bit-count", severity, message, explains)
+    explains = Topic.DATA if len(traffic.changes.pins[frames.port.data].times) else Topic.NONE
+    if short.any():
+        yield traffic.at_latches(
+            frames, short, "warning" if on_off else "error", describe, explains
+        )
 
 
 def _too_many(
-    traffic: Traffic, frames: Frames, register: Register, meant: Counts, usual: int | None
-) -> Iterator[Finding]:
+    traffic: Traffic, frames: FrameTable, register: Register, meant: Counts, usual: int | None
+) -> Iterator[Symptom]:
     # A register that is narrower than a chip's word may be sent as a whole word.
     whole = register.stride * traffic.chain
     spare = meant - np.where(meant >= whole, whole, traffic.needs(register))
-    # Padding is padding only if the chain is known. Otherwise the frames may be short.
+    # With a guessed chain, extra clocks may mean more chips and short frames.
     most = np.where(meant == usual, register.stride - 1, MOST_SPARE_CLOCKS)
     long = (spare >= 1) & (spare <= most)
     long[0] &= not (spare[0] == 1 and _comes_to_rest(traffic, frames))
-    if not long.any():
-        return
-    first = int(long.argmax())
-    count, clocks = int(spare[first]), int(meant[first])
-    message = (
-        f"The {traffic.adjective(register)} latch came after {clocks:,} data clocks, "
-        f"{count} too many for {counted(traffic.chain, 'chip')}{_others(spare[long])}. "
-        f"If the extra came last, every bit sits {counted(count, 'place')} too high."
-    )
-    if count > MOST_SPARE_CLOCKS:
-        message += _no_whole_chips(traffic, register, clocks)
-    else:
-        message += _stray_edge(traffic, frames, first)
-    yield traffic.at_latches(frames, long, "bit-count", "warning", message)
+
+    def describe(long: Mask) -> str:
+        first = int(long.argmax())
+        count, clocks = int(spare[first]), int(meant[first])
+        message = (
+            f"The {traffic.adjective(register)} latch came after {clocks:,} data clocks, "
+            f"{count} too many for {counted(traffic.chain, 'chip')}{_others(spare[long])}. "
+            f"If the extra came last, every bit sits {counted(count, 'place')} too high."
+        )
+        if count > MOST_SPARE_CLOCKS:
+            message += _no_whole_chips(traffic, register, clocks)
+        else:
+            message += _stray_edge(traffic, frames, first)
+        return _mixed_remark(traffic) + message
+
+    if long.any():
+        yield traffic.at_latches(frames, long, "warning", describe)
 
 
-def _comes_to_rest(traffic: Traffic, frames: Frames) -> bool:
+def _comes_to_rest(traffic: Traffic, frames: FrameTable) -> bool:
     """Whether the first clock is only the pin rising to its idle level, as in SPI mode 3."""
     initial, times = traffic.changes.pins[frames.port.clock]
     if initial or not np.searchsorted(times, frames.times[0]) & 1:
@@ -368,7 +402,7 @@ def _no_whole_chips(traffic: Traffic, register: Register, clocks: int) -> str:
     return text + other_part_hint(traffic.part, clocks)
 
 
-def _stray_edge(traffic: Traffic, frames: Frames, number: int) -> str:
+def _stray_edge(traffic: Traffic, frames: FrameTable, number: int) -> str:
     clock = frames.port.clock
     edges = traffic.changes.pins[clock].times[2 * frames.starts[number] : 2 * frames.ends[number]]
     widths = np.diff(edges)
@@ -379,7 +413,7 @@ def _stray_edge(traffic: Traffic, frames: Frames, number: int) -> str:
     return f" {clock} has a spike of {width} at {format_time(edges[at])}: look for a glitch there."
 
 
-def _first_may_be_cut(traffic: Traffic, frames: Frames, register: Register) -> bool:
+def _first_may_be_cut(traffic: Traffic, frames: FrameTable, register: Register) -> bool:
     """Whether the first frame of a port may have begun before the capture did."""
     if traffic.power_on:
         return False

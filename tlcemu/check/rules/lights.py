@@ -1,120 +1,42 @@
 """Why no LED lights: the enable, the data, or a current of zero."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import reduce
 from operator import or_
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
+from tlcemu.check.table import Reach, Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask
 from tlcemu.model.bits import word_fields
-from tlcemu.parts import Register, Role, rise
+from tlcemu.parts import Register
 from tlcemu.trace import (
     Times,
     Toggles,
-    last_timestamp,
     time_of,
 )
-from tlcemu.trace.changes import latest
 from tlcemu.units import counted, format_time, listed
-
-
-def unwritten(traffic: Traffic) -> Iterator[Finding]:
-    blank = traffic.part.blanking.name
-    if not traffic.seen(blank) or traffic.own_unwritten:
-        return
-    spans = {
-        traffic.adjective(register): _unknown_spans(traffic, register)
-        for register in traffic.part.registers
-        if register.power_on is None and traffic.seen(*register.serial.inputs)
-    }
-    names = {traffic.adjective(register): register.name for register in traffic.part.registers}
-    intended, pulse = traffic.intended_blanking()
-    advice = f" Keep {blank} high until your data is latched."
-    cure, severity = (advice, "warning") if traffic.power_on else ("", "note")
-    firsts = _first_enabled(traffic, intended, spans)
-    if pulse and not firsts:
-        firsts = _first_enabled(traffic, traffic.changes.pins[blank], spans)
-        cure, severity = f" It is only {pulse}.", "note"
-    if firsts and all(was_sent(traffic, names[name], time) for name, time in firsts.items()):
-        cure, severity = "", "note"
-    if firsts:
-        what = "both latches are" if len(firsts) > 1 else f"the {min(firsts)} latch is"
-        message = f"{blank} is low while {what} unknown.{cure}"
-        time = min(firsts.values())
-        later = (latch.time for latch in traffic.replay.latches if latch.time > time)
-        span = time, next(later, traffic.trace.end)
-        yield Finding("unwritten", severity, 1, time, message, (traffic.port.latch, blank), span)
-
-
-def was_sent(traffic: Traffic, register: str, time: int) -> bool:
-    """Whether a frame was latched by then. If it left bits unknown, another rule says why."""
-    frames = traffic.frames[traffic.part.register(register).serial]
-    return bool((frames.of(register) & (frames.ends > 0) & (frames.times <= time)).any())
-
-
-def _unknown_spans(traffic: Traffic, register: Register) -> tuple[Times, Times]:
-    """From when until when some bit of a register is unknown."""
-    trace, port = traffic.trace, register.serial
-    frames = traffic.frames[port]
-    mine = frames.of(register.name)
-    unknown = np.fromiter((latch.bits.unknown > 0 for latch in frames.latches), bool)[mine]
-    timestamps = frames.timestamps[mine]
-    if traffic.part.pin(port.latch).role is Role.LEVEL_LATCH:
-        # An open latch is written as soon as the shift register is full, well before it closes.
-        if traffic.ends_at(port.latch) and not traffic.replay.final[register.output].unknown:
-            timestamps, unknown = (
-                np.append(timestamps, last_timestamp(trace.end + 1)),
-                np.append(unknown, False),
-            )
-        clocks, need = traffic.clocks(), traffic.needs(register)
-        full = clocks[need - 1] if len(clocks) >= need else trace.start
-        opened = time_of(latest(traffic.changes, rise(port.latch), timestamps))
-        times = np.minimum(np.maximum(opened, full), time_of(timestamps))
-    else:
-        times = time_of(timestamps)
-    bounds = np.concatenate([[trace.start], times, [trace.end]]).clip(trace.start, trace.end)
-    unknown = np.insert(unknown, 0, True)
-    return bounds[:-1][unknown], bounds[1:][unknown]
-
-
-def _first_enabled(
-    traffic: Traffic, enable: Toggles, spans: Mapping[str, tuple[Times, Times]]
-) -> dict[str, int]:
-    """For each register, the first moment within its spans at which the outputs are enabled."""
-    firsts = {}
-    for name, (starts, ends) in spans.items():
-        flips = np.searchsorted(enable.times, starts, "right")
-        next_flip = np.append(enable.times, traffic.trace.end)[flips]
-        enabled = np.where(flips & 1 == enable.initial, starts, next_flip)
-        if len(enabled := enabled[enabled < ends]):
-            firsts[name] = int(enabled[0])
-    return firsts
-
 
 UNSHOWN_FRAMES = 3
 """So many frames after the outputs were last enabled are more than a controller's start-up."""
 _HABIT = 3
-"""One fewer is enough if so many were all shown, or if the frames go on at their usual pace."""
+"""Two dark frames are enough after this many lit ones, or if frames go on at their usual pace."""
 
 
-class Shown:
+class DisplayedFrames:
     """The register that lights the LEDs, as spans: its first value, then one for each latch."""
 
     def __init__(self, traffic: Traffic) -> None:
         self.register = traffic.part.registers[0]
         frames = traffic.frames[traffic.port]
-        timestamps = frames.timestamps[frames.of(self.register.name)]
+        mine = frames.of(self.register.name)
         self.words = [
             latch.bits for latch in frames.latches if latch.register == self.register.name
         ]
-        self.latched = time_of(timestamps)
-        if traffic.part.pin(traffic.port.latch).role is Role.LEVEL_LATCH:
-            timestamps = latest(traffic.changes, rise(traffic.port.latch), timestamps)
+        self.latched = frames.times[mine]
         start, end = traffic.trace.start, traffic.trace.end
-        self.starts = np.insert(time_of(timestamps).clip(start), 0, start)
+        self.starts = np.insert(time_of(frames.opened[mine]).clip(start), 0, start)
         self.ends = np.append(self.latched, end)
         self.lit = np.array([False, *(word.value > 0 for word in self.words)])
         self.unknown = np.array([True, *(word.unknown > 0 for word in self.words)])
@@ -127,18 +49,16 @@ class Shown:
         return enabled
 
 
-def dark_leds(traffic: Traffic) -> Iterator[Finding]:
-    if not traffic.replay.latches:
-        return
-    shown, blanking = Shown(traffic), traffic.part.blanking.name
-    if traffic.seen(blanking):
-        yield from _enable(traffic, shown)
-    yield from _all_zeros(traffic, shown)
-    yield from _zero_current(traffic, shown)
+latch_open = Rule("latch-open", Stage.PROTOCOL, Topic.PULSES)
+"""Each family with a transparent latch finds this in its own way."""
 
 
-def _enable(traffic: Traffic, shown: Shown) -> Iterator[Finding]:
+@rule("never-enabled", Stage.WIRING, Topic.ENABLE | Topic.ABSENCE)
+def never_enabled(traffic: Traffic) -> Iterator[Symptom]:
     pin = traffic.part.blanking.name
+    if not traffic.replay.latches or not traffic.seen(pin):
+        return
+    shown = DisplayedFrames(traffic)
     blanking, pulse = traffic.intended_blanking()
     enabled = shown.enabled(blanking)
     may_light = shown.lit | shown.unknown
@@ -160,10 +80,10 @@ def _enable(traffic: Traffic, shown: Shown) -> Iterator[Finding]:
         return
     times = shown.latched[unshown[1:]] if unshown.any() else np.array([traffic.trace.start])
     message = f"{cause}. High turns all channels off: take {pin} low after the latch."
-    yield Finding.at("never-enabled", "warning", times, message, (traffic.port.latch, pin))
+    yield Symptom("warning", times, message, (traffic.port.latch, pin))
 
 
-def _left_blanked(traffic: Traffic, blanking: Toggles, shown: Shown) -> Mask:
+def _left_blanked(traffic: Traffic, blanking: Toggles, shown: DisplayedFrames) -> Mask:
     """The frames after the blanking pin rose for good, unless it may be a slow dimmer's pause."""
     rises, falls = blanking.edges(1), blanking.edges(0)
     if not len(rises) or not blanking.final:
@@ -184,7 +104,10 @@ def _left_blanked(traffic: Traffic, blanking: Toggles, shown: Shown) -> Mask:
     return np.where(longer and late.sum() >= UNSHOWN_FRAMES - int(habit), late, False)
 
 
-def _inverted(traffic: Traffic, blanking: Toggles, shown: Shown) -> Iterator[Finding]:
+enable_inverted = Rule("enable-inverted", Stage.WIRING, Topic.ENABLE)
+
+
+def _inverted(traffic: Traffic, blanking: Toggles, shown: DisplayedFrames) -> Iterator[Symptom]:
     """Every latch has a low pulse of its own, which ends soon after it, as blanking would."""
     flips = np.searchsorted(blanking.times, shown.latched)
     if (flips & 1 != blanking.initial).any() or (np.diff(flips) != 2).any():
@@ -211,16 +134,15 @@ def _inverted(traffic: Traffic, blanking: Toggles, shown: Shown) -> Iterator[Fin
             f"the LEDs only glimmer. It looks inverted: {pin} high turns all channels off."
         )
         pins, span = (traffic.port.latch, pin), (int(fell[0]), int(fell_again[0]))
-        times, explains = (
-            shown.latched,
-            ("latch-while-lit", "short-period", "no-pwm-clock", "pushed-out", "unwritten"),
-        )
-        yield Finding.at(
-            "enable-inverted", "warning", times, message, pins, span, explains=explains
+        explains = (Reach(Topic.ENABLE | Topic.START),)
+        yield Symptom(
+            "warning", shown.latched, message, pins, span, rule=enable_inverted, explains=explains
         )
 
 
-def _all_zeros(traffic: Traffic, shown: Shown) -> Iterator[Finding]:
+@rule("all-zeros", Stage.LEDS, Topic.DATA | Topic.ABSENCE)
+def all_zeros(traffic: Traffic) -> Iterator[Symptom]:
+    shown = DisplayedFrames(traffic)
     port, known = traffic.port, ~shown.unknown
     still_open = traffic.replay.final[shown.register.output].value
     if shown.lit.any() or still_open or not known.any() or not traffic.seen(port.data):
@@ -236,10 +158,11 @@ def _all_zeros(traffic: Traffic, shown: Shown) -> Iterator[Finding]:
     enabled = shown.enabled(traffic.changes.pins[traffic.part.blanking.name])
     clears = known.sum() == 1 and enabled[0] and not traffic.power_on
     severity = "note" if clears else "warning"
-    yield Finding.at("all-zeros", severity, shown.latched[known[1:]], message, port.inputs)
+    yield Symptom(severity, shown.latched[known[1:]], message, port.inputs, is_overall=True)
 
 
-def _zero_current(traffic: Traffic, shown: Shown) -> Iterator[Finding]:
+@rule("zero-current", Stage.LEDS, Topic.TRIM | Topic.ABSENCE)
+def zero_current(traffic: Traffic) -> Iterator[Symptom]:
     """Channels that are switched on, but whose trim is 0 in every latch."""
     electrical = traffic.part.electrical
     trims = [latch for latch in traffic.replay.latches if latch.register == electrical.trim]
@@ -248,6 +171,7 @@ def _zero_current(traffic: Traffic, shown: Shown) -> Iterator[Finding]:
     register = traffic.part.register(trims[0].register)
     if register.enabled_by and not traffic.ends_at(register.enabled_by):
         return
+    shown = DisplayedFrames(traffic)
     before = int(np.searchsorted(shown.latched, trims[0].time))
     used = [word.value for word in shown.words[max(before - 1, 0) :]]
     zero = ~_nonzero(traffic, register, [latch.bits.most for latch in trims])
@@ -264,7 +188,7 @@ def _zero_current(traffic: Traffic, shown: Shown) -> Iterator[Finding]:
     fades = before > 1 and before == len(shown.words) and not traffic.power_on
     severity = "warning" if chips and not fades else "note"
     times: Times = np.array([latch.time for latch in trims])
-    yield Finding.at("zero-current", severity, times, message, register.serial.inputs)
+    yield Symptom(severity, times, message, register.serial.inputs, is_overall=True)
 
 
 def _nonzero(traffic: Traffic, register: Register, words: list[int]) -> Mask:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
 from tlcemu.check.periods import Periods
+from tlcemu.check.table import Reach, Rule, Stage, Symptom, Topic
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import previous
 from tlcemu.model.bits import word_fields
@@ -20,8 +20,15 @@ _MOSTLY_DARK = 4
 """Periods so many times too long are no way of dimming, but a blanking pulse that is missing."""
 _STALL = 10_000 * US
 
+no_pwm_clock = Rule("no-pwm-clock", Stage.WIRING, Topic.ENABLE | Topic.ABSENCE)
+no_pwm_reset = Rule("no-pwm-reset", Stage.WIRING, Topic.ENABLE | Topic.ABSENCE)
+short_period = Rule("short-period", Stage.LEDS, Topic.ENABLE)
+latch_while_lit = Rule("latch-while-lit", Stage.LEDS, Topic.ENABLE)
+"""Each family with a PWM finds this in its own way."""
 
-def pwm_findings(traffic: Traffic) -> Iterator[Finding]:
+
+@no_pwm_clock.finder()
+def pwm(traffic: Traffic) -> Iterator[Symptom]:
     clock, pin = traffic.pwm_clock, traffic.part.blanking.name
     if clock is None or not traffic.seen(clock) or not traffic.replay.latches:
         return
@@ -32,7 +39,7 @@ def pwm_findings(traffic: Traffic) -> Iterator[Finding]:
             f"{clock} {what}, so the PWM count stays at 0 and no LED lights. Send "
             f"{traffic.pwm_edges:,} clocks on {clock} each time {pin} has fallen."
         )
-        yield Finding.at("no-pwm-clock", "warning", periods.starts, message, (clock, pin))
+        yield Symptom("warning", periods.starts, message, (clock, pin))
     elif traffic.seen(pin):
         yield from _no_reset(traffic, periods, clock, pin)
         yield from _stalled(traffic, periods, clock, pin)
@@ -40,7 +47,7 @@ def pwm_findings(traffic: Traffic) -> Iterator[Finding]:
             yield from _short_periods(traffic, periods, clock, pin)
 
 
-def _no_reset(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterator[Finding]:
+def _no_reset(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterator[Symptom]:
     # A frame may follow the period on the same clock.
     shared = traffic.needs(traffic.part.registers[0]) * (clock == traffic.port.clock)
     whole = max(VISIBLE_CLIP * traffic.pwm_edges, traffic.pwm_edges + shared)
@@ -57,11 +64,14 @@ def _no_reset(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Itera
         f"{pin} stays low for {what} of {clock}. The PWM count stops at {traffic.pwm_edges:,}, "
         f"and the LEDs then stay dark. Pulse {pin} high after every {traffic.pwm_edges:,} clocks."
     )
-    times, explains = periods.edge(traffic.pwm_edges)[which], ("latch-while-lit",)
-    yield Finding.at("no-pwm-reset", "warning", times, message, (clock, pin), explains=explains)
+    times, explains = (
+        periods.edge(traffic.pwm_edges)[which],
+        (Reach(Topic.ENABLE, (traffic.port.latch,)),),
+    )
+    yield Symptom("warning", times, message, (clock, pin), rule=no_pwm_reset, explains=explains)
 
 
-def _stalled(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterator[Finding]:
+def _stalled(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterator[Symptom]:
     """The clock stops for good. Channels that are on stay on, and later frames never light."""
     if traffic.ends_at(pin) or not traffic.replay.final["out"].value:
         yield from _unclocked_frames(traffic, periods, clock, pin)
@@ -74,12 +84,12 @@ def _stalled(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterat
             f"with {pin} low, so the LEDs that are on stay on at full brightness. Keep {clock} "
             f"running, or take {pin} high."
         )
-        yield Finding("no-pwm-clock", "warning", 1, last, message, (clock, pin))
+        yield Symptom("warning", last, message, (clock, pin))
 
 
 def _unclocked_frames(
     traffic: Traffic, periods: Periods, clock: str, pin: str
-) -> Iterator[Finding]:
+) -> Iterator[Symptom]:
     """Frames after the last period with a clock, for which the blanking pin still goes low."""
     if not periods.counts.any():
         return
@@ -94,10 +104,10 @@ def _unclocked_frames(
             f"{clock} no longer rises while {pin} is low, so the PWM count stays at 0 and no LED "
             f"lights in the last {late.sum():,} periods. Keep {clock} running."
         )
-        yield Finding.at("no-pwm-clock", "warning", periods.starts[late], message, (clock, pin))
+        yield Symptom("warning", periods.starts[late], message, (clock, pin))
 
 
-def _short_periods(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterator[Finding]:
+def _short_periods(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterator[Symptom]:
     """Blanking ends the period before the count has reached a latched value."""
     counts, in_use = periods.counts, periods.latch_in_use()
     whole = (counts > 0) & (periods.ends <= traffic.trace.end)
@@ -134,4 +144,4 @@ def _short_periods(traffic: Traffic, periods: Periods, clock: str, pin: str) -> 
     alike = np.bincount(counts[chosen[clipped]])[LED_TEST_CLOCKS:].max(initial=0)
     steady = alike >= max(_STEADY, 0.75 * np.count_nonzero(whole))
     severity = "warning" if steady or clock != traffic.port.clock else "note"
-    yield Finding.at("short-period", severity, times, message, pins, (int(span[0]), int(span[1])))
+    yield Symptom(severity, times, message, pins, (int(span[0]), int(span[1])), rule=short_period)

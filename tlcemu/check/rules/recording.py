@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Frames, Traffic
-from tlcemu.decode.arrays import Counts, Mask, among, previous, shortest_gap
+from tlcemu.check.rules.timing import breaking_limits
+from tlcemu.check.table import Per, Reach, Rule, Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Traffic, frames_reach
+from tlcemu.decode.arrays import Counts, Mask, among, shortest_gap
+from tlcemu.decode.frames import Frames, FrameTable
 from tlcemu.decode.ringing import FEWEST_EDGES, MOST_REBOUNDS, rebound_edges
 from tlcemu.parts import Limit, Pin, Role, rise
 from tlcemu.trace import Times
@@ -60,19 +62,18 @@ def unintended_spikes(traffic: Traffic, pulses: Pulses, brief: Mask) -> Mask:
         if pin == port.latch:
             odd |= ~_end_frames(traffic, pulses)
         elif pin == port.clock:
-            spare = np.append(traffic.data_clocks(frames) - traffic.whole_frames(frames), 0)
+            spare = np.append(frames.data_clocks - frames.whole, 0)
             too_many = (spare > 0) & (spare <= MOST_SPARE_CLOCKS)
             odd |= too_many[np.searchsorted(frames.times, pulses.starts)]
             odd[brief] |= _amid_data(traffic, frames, pulses.starts[brief])
     return odd & brief
 
 
-def _amid_data(traffic: Traffic, frames: Frames, starts: Times) -> Mask:
+def _amid_data(traffic: Traffic, frames: FrameTable, starts: Times) -> Mask:
     """Which spikes are among a frame's last clocks, where spare clocks hide the wrong count."""
     frame = np.searchsorted(frames.times, starts)
     ends, whole, clocks = (
-        np.append(counts, 0)[frame]
-        for counts in (frames.ends, traffic.whole_frames(frames), frames.clocks)
+        np.append(counts, 0)[frame] for counts in (frames.ends, frames.whole, frames.clocks)
     )
     inside = (np.searchsorted(traffic.clocks(frames.port), starts) > ends - whole) & (
         clocks > whole
@@ -82,7 +83,7 @@ def _amid_data(traffic: Traffic, frames: Frames, starts: Times) -> Mask:
 
 
 def unintended_samples(traffic: Traffic, pulses: Pulses, single: Counts, long: Mask) -> Mask:
-    """Which of the pulses with the indices `single` nobody sent. `long` ones last 3 samples."""
+    """Which pulses of one sample, by index `single`, are glitches. `long` ones last 3 samples."""
     pin, longs = pulses.pin, np.count_nonzero(long)
     is_latch = pin.role in (Role.EDGE_LATCH, Role.LEVEL_LATCH)
     # Latch pulses have one width, which cannot read as both one sample and three.
@@ -115,8 +116,7 @@ def seen_by_chip(traffic: Traffic, pin: Pin, starts: Times) -> Mask:
 def _end_frames(traffic: Traffic, pulses: Pulses) -> Mask:
     """Which pulses of a latch pin come after enough clocks, and are not repeated at once."""
     registers = [r for r in traffic.part.registers if r.serial.latch == pulses.pin.name]
-    ends = np.searchsorted(traffic.clocks(registers[0].serial), pulses.starts, "right")
-    clocks = ends - previous(ends, 0)
+    clocks = Frames.between(traffic.clocks(registers[0].serial), pulses.starts).clocks
     whole = clocks >= min(traffic.needs(register) for register in registers)
     whole[0] = True  # The capture may have cut its frame.
     ending: Mask = whole & np.append(clocks[1:] > 0, True)
@@ -128,7 +128,7 @@ def _width_limits(traffic: Traffic) -> list[Limit]:
     return [row for row in rows if row.after.pin == row.before.pin and row.after != row.before]
 
 
-def ringing(traffic: Traffic) -> Iterator[Finding]:
+def _ringing(traffic: Traffic) -> Iterator[Symptom]:
     for port in traffic.part.serial_ports:
         initial, times = traffic.changes.pins[port.clock]
         if not traffic.in_scope(port.clock) or port.clock in traffic.trace.counted:
@@ -150,19 +150,35 @@ def ringing(traffic: Traffic) -> Iterator[Finding]:
         )
         start = int(times[edges[0] - 1])
         span = start, min(start + reach, traffic.trace.end)
-        pins, explains = (port.clock,), ("undersampled", "chain-length", "spi-mode", "all-zeros")
-        finding = Finding.at("glitch", "warning", rises, message, pins, span, explains=explains)
-        yield replace(finding, disturbs=(port.clock, reach))
+        explains = (Reach(Topic.PHASE | Topic.DATA),)
+        found = Symptom("warning", rises, message, (port.clock,), span, explains=explains)
+        yield _spoiling_frames(traffic, breaking_limits(found, port.clock, reach))
 
 
-def mark_glitched_frames(traffic: Traffic, findings: Iterable[Finding]) -> None:
-    """A glitch on a latch pin splits a frame, so the frame after it counts too."""
-    for finding in findings:
-        for port, frames in traffic.frames.items() if finding.rule == "glitch" else ():
-            if {port.clock, port.latch} & set(finding.pins):
-                hit = np.searchsorted(frames.times, finding.times)
-                hit = np.append(hit, hit + 1) if port.latch in finding.pins else hit
-                traffic.glitched[port][hit[hit < len(frames.latches)]] = True
+def _spoiling_frames(traffic: Traffic, glitch: Symptom) -> Symptom:
+    """Lets a glitch explain the frames that it is in. One on a latch pin spoils the next too."""
+    explains = list(glitch.explains)
+    for port, frames in traffic.frames.items():
+        if {port.clock, port.latch} & set(glitch.pins):
+            hit = np.atleast_1d(np.searchsorted(frames.times, glitch.times))
+            hit = np.append(hit, hit + 1) if port.latch in glitch.pins else hit
+            # No glitch is so regular as to give most frames the same count.
+            lengths, often = np.unique(frames.clocks[frames.clocks > 0], return_counts=True)
+            regular = np.isin(frames.clocks, lengths[(2 * often > often.sum()) & (often > 2)])
+            hit = hit[hit < len(regular)]
+            explains.append(frames_reach(frames, hit[~regular[hit]], Topic.COUNT | Topic.MODE))
+
+    def with_counts(cause: Symptom, effects: list[Symptom]) -> Iterator[Symptom]:
+        yield from glitch.with_effects(cause, effects) if glitch.with_effects else [cause]
+        for effect in effects:
+            # The glitch is the warning. A wrong count only tells what came of it.
+            count, _, _ = effect.message.partition(". ")
+            if "latch came after" in count:
+                severity = "note" if effect.severity == "warning" else effect.severity
+                message = f"{count}. Each such frame has a glitch in it."
+                yield replace(effect, severity=severity, message=message)
+
+    return replace(glitch, explains=tuple(explains), with_effects=with_counts)
 
 
 SAMPLES_A_CLOCK = 4
@@ -171,11 +187,12 @@ Hits = dict[str, Times]
 """For each pin, when its pulses of one kind start."""
 
 
-def short_pulses(traffic: Traffic) -> Iterator[Finding]:
+@rule("glitch", Stage.RECORDING, Topic.PULSES, Per.PIN)
+def short_pulses(traffic: Traffic) -> Iterator[Symptom]:
     """A pulse of one sample is a glitch if the others are much longer, else undersampled."""
     if not traffic.trace.timed:
         return
-    yield from (rings := list(ringing(traffic)))
+    yield from (rings := list(_ringing(traffic)))
     pins = [pin for pin in traffic.part.inputs if traffic.in_scope(pin.name)]
     pins = [pin for pin in pins if all(pin.name not in ring.pins for ring in rings)]
     pins = [pin for pin in pins if pin.name not in traffic.trace.counted]
@@ -213,12 +230,16 @@ def short_pulses(traffic: Traffic) -> Iterator[Finding]:
         for name, starts in on_data.items():
             _add(glitches, name, starts[np.isin(starts, elsewhere)])
         size = f"{format_time(widest)} or less" if widest else f"one sample ({format_time(sample)})"
-        yield _glitch(glitches, size, widest or max(widest_single, traffic.one_sample))
+        width = widest or max(widest_single, traffic.one_sample)
+        yield _spoiling_frames(traffic, _glitch(glitches, size, width))
     if rate:
         yield from _undersampled(traffic, rate, brief, glitches)
 
 
-def _undersampled(traffic: Traffic, rate: float, brief: Hits, glitches: Hits) -> Iterator[Finding]:
+undersampled = Rule("undersampled", Stage.RECORDING, Topic.PHASE)
+
+
+def _undersampled(traffic: Traffic, rate: float, brief: Hits, glitches: Hits) -> Iterator[Symptom]:
     doubts = [f"pulses on {listed(list(brief))} last one sample"] if brief else []
     for port in (p for p in traffic.part.serial_ports if traffic.in_scope(p.data, p.clock)):
         data = traffic.changes.pins[port.data].times
@@ -234,7 +255,7 @@ def _undersampled(traffic: Traffic, rate: float, brief: Hits, glitches: Hits) ->
             f"At {format_rate(rate)}, {listed(doubts)}, so edges may be lost or out of order. "
             f"Sample faster{how_fast}."
         )
-        yield _finding("undersampled", "note", brief, traffic.one_sample, message)
+        yield replace(_symptom("note", brief, traffic.one_sample, message), rule=undersampled)
 
 
 def _slow(traffic: Traffic) -> bool:
@@ -249,16 +270,21 @@ def _add(hits: Hits, pin: str, starts: Times) -> None:
         hits[pin] = np.concatenate([hits.get(pin, starts[:0]), starts])
 
 
-def _glitch(glitches: Hits, size: str, width: int) -> Finding:
+def _glitch(glitches: Hits, size: str, width: int) -> Symptom:
     counts = listed([f"{len(times):,} on {name}" for name, times in glitches.items()], 8)
     message = (
         f"Pulses of {size}: {counts}. If the probe made them, other findings may be false: try "
         f"--glitch {width / NS:.12g}ns. If not, stop the ringing."
     )
-    return _finding("glitch", "warning", glitches, width, message)
+    found = _symptom("warning", glitches, width, message)
+    # Spikes on two pins at once are crosstalk, and no set-up or hold time lies between them.
+    times = np.sort(found.times)
+    together = np.flatnonzero(np.diff(times) <= width)
+    crosstalk = Reach(Topic.SKEW, found.pins, (times[together + 1], times[together] + width))
+    return replace(found, explains=(crosstalk,) if len(glitches) > 1 else ())
 
 
-def _finding(rule: str, severity: str, hits: Hits, width: int, message: str) -> Finding:
+def _symptom(severity: str, hits: Hits, width: int, message: str) -> Symptom:
     times = np.concatenate(list(hits.values()))
     span = int(times.min()), int(times.min()) + width
-    return Finding.at(rule, severity, times, message, tuple(hits), span)
+    return Symptom(severity, times, message, tuple(hits), span)

@@ -1,15 +1,20 @@
 """Rules about a display as a whole, and about its rows."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
+from tlcemu.check.rules.floating import floating_inputs
+from tlcemu.check.rules.lights import all_zeros
+from tlcemu.check.table import Per, Stage, Symptom, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask
-from tlcemu.display.picture import Picture
 from tlcemu.trace import Times, Z
 from tlcemu.units import NS, format_time, named
+
+if TYPE_CHECKING:
+    from tlcemu.display.picture import Picture
 
 SIMULTANEOUS = 20 * NS
 """A ghost this short is the skew between pins that were meant to change together."""
@@ -17,29 +22,27 @@ VISIBLE_SHARE = 0.001
 """Of the mean lit time of a row. On a screen that is level 3 of 255."""
 
 
-def row_findings(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
-    yield from _unused_channels(picture, traffic)
-    if picture.display.rows:
-        yield from _floating_lines(picture, traffic)
-        yield from _selection(picture, traffic)
-        yield from _ghosting(picture, traffic)
-
-
-def _unused_channels(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
+@all_zeros.finder(Per.CAPTURE)
+def unused_channels(traffic: Traffic) -> Iterator[Symptom]:
+    if not (picture := traffic.picture):
+        return
     if not picture.longest.any() and any(each.on_time().lit.any() for each in picture.replays):
         message = (
             "The only channels that are ever on have no working LED in the display, so it is dark. "
             "Check leds.channels in the display, and the order of the bytes that are sent."
         )
-        yield Finding.at("all-zeros", "warning", picture.bounds[:1], message, traffic.port.inputs)
+        yield Symptom("warning", picture.bounds[:1], message, traffic.port.inputs)
 
 
-def _pins(picture: Picture, traffic: Traffic) -> tuple[str, ...]:
+def _pins(picture: "Picture", traffic: Traffic) -> tuple[str, ...]:
     return traffic.port.latch, traffic.part.blanking.name, *picture.display.row_signals
 
 
-def _floating_lines(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
+@floating_inputs.finder(Per.CAPTURE)
+def floating_rows(traffic: Traffic) -> Iterator[Symptom]:
     """Only while a channel is on: until then the level of a row line makes no difference."""
+    if not (picture := traffic.picture) or not picture.display.rows:
+        return
     starts = picture.bounds[:-1][picture.longest > 0]
     for name in picture.display.row_signals:
         floats = picture.signals[name].at(starts) >= Z
@@ -49,24 +52,27 @@ def _floating_lines(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
                 "may light. The picture shows that time as dark. Drive it before enabling them."
             )
             times = starts[floats & ~np.append(False, floats[:-1])]
-            yield Finding.at("floating-input", "warning", times, message, (name,))
+            yield Symptom("warning", times, message, (name,))
 
 
-def _selection(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
+@rule("row-select", Stage.LEDS, scope=Per.CAPTURE)
+def row_select(traffic: Traffic) -> Iterator[Symptom]:
+    if not (picture := traffic.picture) or not picture.display.rows:
+        return
     patterns, pins = picture.scan.patterns, _pins(picture, traffic)
     lit = np.bincount(picture.states, picture.longest, len(patterns))
     selected = patterns.sum(axis=1)
     cure = "Check the row signals, and rows.active in the display."
     if lit.any() and not lit[selected > 0].any():
         message = f"No row is ever selected while a channel is on, so the display is dark. {cure}"
-        yield Finding.at("row-select", "warning", picture.bounds[:1], message, pins)
+        yield Symptom("warning", picture.bounds[:1], message, pins)
     elif 2 * lit[selected > 1].sum() > lit[selected > 0].sum():
         message = (
             "Several rows are selected at once for most of the lit time, so they all show the "
             f"same data. Turn each row off before the next. {cure}"
         )
         several = (selected[picture.states] > 1) & (picture.longest > 0)
-        yield Finding.at("row-select", "warning", picture.bounds[:-1][several][:1], message, pins)
+        yield Symptom("warning", picture.bounds[:-1][several][:1], message, pins)
     elif lit.any():
         visits = np.bincount(picture.scan.states, minlength=len(patterns)) @ patterns
         stuck = visits.sum() == 1 and len(picture.latch_times) > 2 * len(visits)
@@ -81,10 +87,10 @@ def _selection(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
             # A panel with fewer rows ignores the highest address lines, and firmware may skip
             # rows that are empty. But a scan that never moves shows every frame on one row.
             severity = "warning" if stuck or _has_stuck_line(picture) else "note"
-            yield Finding.at("row-select", severity, picture.bounds[:1], message, pins)
+            yield Symptom(severity, picture.bounds[:1], message, pins)
 
 
-def _has_stuck_line(picture: Picture) -> bool:
+def _has_stuck_line(picture: "Picture") -> bool:
     """Whether an address line is still while a higher one changes."""
     rows = picture.display.rows
     lines = rows.signals if rows and rows.is_address else ()
@@ -92,8 +98,11 @@ def _has_stuck_line(picture: Picture) -> bool:
     return changes != sorted(changes, reverse=True)
 
 
-def _ghosting(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
+@rule("ghosting", Stage.LEDS, scope=Per.CAPTURE)
+def ghosting(traffic: Traffic) -> Iterator[Symptom]:
     """The data of one latch belongs to the rows on which it is lit longest. The rest is a ghost."""
+    if not (picture := traffic.picture) or not picture.display.rows:
+        return
     bounds, states, patterns = picture.bounds, picture.states, picture.scan.patterns
     has_row = picture.scan.has_row[states]
     frames, visits = picture.frames, picture.visits
@@ -130,7 +139,7 @@ def _ghosting(picture: Picture, traffic: Traffic) -> Iterator[Finding]:
     if not traffic.seen(blank):
         severity, message = "note", f"If {blank} is tied low, t{message[1:]}"
     span = int(bounds[interval]), int(bounds[interval + 1])
-    yield Finding.at("ghosting", severity, times, message, _pins(picture, traffic), span)
+    yield Symptom(severity, times, message, _pins(picture, traffic), span)
 
 
 def _enabled(traffic: Traffic, times: Times) -> Mask:

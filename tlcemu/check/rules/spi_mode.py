@@ -1,13 +1,15 @@
 """Data that changes on the rising clock edge, which is the edge that the chips sample on."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
 from tlcemu.check.rules.recording import SAMPLES_A_CLOCK
-from tlcemu.check.traffic import Frames, Traffic
+from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask
+from tlcemu.decode.frames import FrameTable
 from tlcemu.parts import change, fall, rise
 from tlcemu.trace import ClockIndices, Times
 from tlcemu.units import NS, format_time
@@ -25,7 +27,7 @@ _CURE = "Use SPI mode 0 or 3, in which data changes on the falling edge."
 class _Phases:
     """Where in its clock period each of some changes of a data pin comes."""
 
-    def __init__(self, traffic: Traffic, frames: Frames, times: Times) -> None:
+    def __init__(self, traffic: Traffic, frames: FrameTable, times: Times) -> None:
         rises, falls = traffic.clocks(frames.port), traffic.changes.times(fall(frames.port.clock))
         # The last clocks of frames are the chips' own, even on a shared bus.
         ends = frames.ends[:: len(frames.ends) // _PROBES | 1]
@@ -45,9 +47,10 @@ class _Phases:
         """The change comes with the rising edge or soon after it, well before the falling one."""
 
 
-def spi_mode(traffic: Traffic) -> Iterator[Finding]:
+@rule("spi-mode", Stage.FRAMING, Topic.PHASE)
+def spi_mode(traffic: Traffic) -> Iterator[Symptom]:
     for port, frames in traffic.frames.items():
-        if port.clock in traffic.trace.counted:
+        if port.clock in traffic.trace.counted or traffic.source.data_from_chip:
             continue
         data = traffic.changes.times(change(port.data))
         if len(data) < _FEWEST_CHANGES or len(traffic.clocks(port)) < 2 or not frames.latches:
@@ -56,11 +59,11 @@ def spi_mode(traffic: Traffic) -> Iterator[Finding]:
             yield from _wrong_frames(traffic, frames, _Phases(traffic, frames, data))
 
 
-def _wrong_frames(traffic: Traffic, frames: Frames, phases: _Phases) -> Iterator[Finding]:
+def _wrong_frames(traffic: Traffic, frames: FrameTable, phases: _Phases) -> Iterator[Symptom]:
     if phases.period < (SAMPLES_A_CLOCK - 0.5) * traffic.one_sample:
         return
     # Only the clocks whose bits stay in the chain count. Others may be another device's.
-    firsts = np.maximum(frames.starts, frames.ends - traffic.whole_frames(frames))
+    firsts = np.maximum(frames.starts, frames.ends - frames.whole)
     count = len(firsts)
     frame = np.searchsorted(frames.ends, phases.clock, "right")
     inside = (frame < count) & (phases.clock >= firsts.take(frame, mode="clip"))
@@ -99,7 +102,7 @@ def _wrong_frames(traffic: Traffic, frames: Frames, phases: _Phases) -> Iterator
         yield _mode_1(traffic, frames, hits, lag)
 
 
-def _breaks_a_limit(traffic: Traffic, frames: Frames, lags: Times) -> bool:
+def _breaks_a_limit(traffic: Traffic, frames: FrameTable, lags: Times) -> bool:
     """Then `setup` or `hold` reports the same changes, with the same cure."""
     data, clock = change(frames.port.data), rise(frames.port.clock)
     least = {(row.after, row.before): traffic.shortest(row.min_ps) for row in traffic.part.limits}
@@ -107,7 +110,7 @@ def _breaks_a_limit(traffic: Traffic, frames: Frames, lags: Times) -> bool:
     return bool(broken.mean() >= 0.5)
 
 
-def _idles_high(traffic: Traffic, frames: Frames, hits: Mask) -> bool:
+def _idles_high(traffic: Traffic, frames: FrameTable, hits: Mask) -> bool:
     """Whether the clock falls only just before the next frame, and not just after its own."""
     rises, falls = traffic.clocks(frames.port), traffic.changes.times(fall(frames.port.clock))
     last = int(frames.ends[hits][0]) - 1
@@ -118,7 +121,7 @@ def _idles_high(traffic: Traffic, frames: Frames, hits: Mask) -> bool:
     )
 
 
-def _same_sample(traffic: Traffic, frames: Frames, hits: Mask, period: float) -> Finding:
+def _same_sample(traffic: Traffic, frames: FrameTable, hits: Mask, period: float) -> Symptom:
     port, sample = frames.port, traffic.one_sample
     enough = f", at {period / sample:.0f} samples a clock" if sample else ""
     message = (
@@ -126,22 +129,23 @@ def _same_sample(traffic: Traffic, frames: Frames, hits: Mask, period: float) ->
         "1 or 2: a chip takes the bit from before the change, so each word is one place off from "
         f"what is listed. {_CURE}"
     )
-    return traffic.at_latches(frames, hits, "spi-mode", "warning", message, ("undersampled",))
+    found = traffic.at_latches(frames, hits, "warning", message)
+    return replace(found, explains=(Reach(Topic.PHASE),))
 
 
-def _mode_1(traffic: Traffic, frames: Frames, hits: Mask, lag: float) -> Finding:
+def _mode_1(traffic: Traffic, frames: FrameTable, hits: Mask, lag: float) -> Symptom:
     message = (
         f"{frames.port.data} changes {format_time(lag)} after {frames.port.clock} rises, as in "
         "SPI mode 1. The chips sample on the rising edge, so each takes the bit before, and every "
         f"word is one place off. {_CURE}"
     )
-    return traffic.at_latches(frames, hits, "spi-mode", "warning", message)
+    return traffic.at_latches(frames, hits, "warning", message)
 
 
-def _mode_2(traffic: Traffic, frames: Frames, hits: Mask, lag: float) -> Finding:
+def _mode_2(traffic: Traffic, frames: FrameTable, hits: Mask, lag: float) -> Symptom:
     message = (
         f"{frames.port.data} changes {format_time(lag)} after {frames.port.clock} rises, as in "
         "SPI mode 2. The words arrive only thanks to that delay, and a slightly later clock would "
         f"put each one place off. {_CURE}"
     )
-    return traffic.at_latches(frames, hits, "spi-mode", "warning", message)
+    return traffic.at_latches(frames, hits, "warning", message)

@@ -1,17 +1,18 @@
 """The datasheet's timing limits, straight from the part's table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
+from tlcemu.check.table import RULES, Per, Reach, Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.parts import Edge, Limit, Role, rise
 from tlcemu.trace import (
     Times,
 )
-from tlcemu.units import NS, SECOND, format_rate, format_time
+from tlcemu.units import NS, SECOND, format_rate, format_time, listed
 
 CHUNK = 1 << 17
 
@@ -30,7 +31,15 @@ class Violation(NamedTuple):
         return self.worst[1] - self.worst[0]
 
 
-def limits(traffic: Traffic) -> Iterator[Finding]:
+clock_rate = Rule("clock-rate", Stage.TIMING, Topic.WIDTH)
+Rule("pulse-width", Stage.TIMING, Topic.WIDTH)
+Rule("setup", Stage.TIMING, Topic.SKEW)
+Rule("hold", Stage.TIMING, Topic.SKEW)
+
+
+@clock_rate.finder(Per.PIN)
+def limits(traffic: Traffic) -> Iterator[Symptom]:
+    """Each row of the part's table names one of the four rules above."""
     by_symbol: dict[str, list[Violation]] = {}
     for limit in traffic.part.limits:
         if not traffic.in_scope(limit.after.pin, limit.before.pin):
@@ -39,11 +48,26 @@ def limits(traffic: Traffic) -> Iterator[Finding]:
             by_symbol.setdefault(limit.symbol, []).append(violation)
     for violations in by_symbol.values():
         worst = _total(violations)
-        limit = worst.limit
-        yield _finding(limit.rule, limit.severity, worst, _message(traffic, worst), limit.symbol)
+        found = _symptom(worst.limit.severity, worst, _message(traffic, worst))
+        yield replace(found, limit=worst.limit.symbol, rule=RULES[worst.limit.rule])
 
 
-def chain_speed(traffic: Traffic) -> Iterator[Finding]:
+def breaking_limits(cause: Symptom, pin: str, within: int) -> Symptom:
+    """Lets a cause explain the limits of a pin that break near it. It then becomes an error."""
+
+    def with_limits(cause: Symptom, effects: list[Symptom]) -> Iterator[Symptom]:
+        if symbols := [effect.limit for effect in effects if effect.limit]:
+            message = f"{cause.message} This also breaks {listed(symbols)}."
+            cause = replace(cause, severity="error", message=message)
+        yield cause
+
+    times = np.atleast_1d(cause.times)
+    near = Reach(Topic.WIDTH | Topic.SKEW, (pin,), (times - within, times + within))
+    return replace(cause, explains=(*cause.explains, near), with_effects=with_limits)
+
+
+@rule("chain-speed", Stage.TIMING)
+def chain_speed(traffic: Traffic) -> Iterator[Symptom]:
     """A clock that each chip can take, but that outruns a slow chip's serial output."""
     part = traffic.part
     for port in part.serial_ports if traffic.chain > 1 else ():
@@ -64,7 +88,7 @@ def chain_speed(traffic: Traffic) -> Iterator[Finding]:
                 f"set-up, so a chain is sure to work only up to {1000 / period:.1f} MHz "
                 f"({part.datasheet} {delay.source}). Slow the clock if far chips show wrong data."
             )
-            yield _finding("chain-speed", "note", worst, message)
+            yield _symptom("note", worst, message)
 
 
 def _total(violations: list[Violation]) -> Violation:
@@ -73,15 +97,15 @@ def _total(violations: list[Violation]) -> Violation:
     )
 
 
-def _finding(
-    rule: str, severity: str, violation: Violation, message: str, symbol: str | None = None
-) -> Finding:
+def _symptom(severity: str, violation: Violation, message: str) -> Symptom:
     pins = tuple(dict.fromkeys([violation.limit.after.pin, violation.limit.before.pin]))
-    return Finding.at(rule, severity, violation.times, message, pins, violation.worst, symbol)
+    return Symptom(severity, violation.times, message, pins, violation.worst)
 
 
 def _violations(traffic: Traffic, limit: Limit) -> Iterator[Violation]:
-    least = traffic.shortest(limit.min_ps)
+    least = traffic.shortest(limit.min_ps) - (
+        traffic.source.rounded_times and limit.after == limit.before
+    )
     pins = limit.after.pin, limit.before.pin
     if least <= 0 or not traffic.seen(*pins) or traffic.trace.counted.intersection(pins):
         return

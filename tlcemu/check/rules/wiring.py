@@ -1,34 +1,28 @@
 """Two pins that carry one signal, where the chip cannot work that way, or each other's."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.check.traffic import Frames, Traffic
+from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Counts, Mask
+from tlcemu.decode.frames import FrameTable
 from tlcemu.parts import Role, SerialPort, rise
-from tlcemu.trace import Times
-from tlcemu.units import NS
 
-_FEWEST_EDGES = 8
-_SKEW = 2 * NS
-"""How far apart two probes on one wire may see an edge, besides one sample."""
-_EFFECTS = (
-    *("no-traffic", "undersampled", "chain-length", "setup", "hold", "pulse-width", "spi-mode"),
-    *("latch-in-burst", "bit-count", "all-zeros", "enable-inverted", "status-read"),
-    *("status-words", "chip-status", "serial-mismatch", "no-pwm-clock"),
-)
+_EFFECTS = ~(Topic.FLOATING | Topic.ABSENCE)
 
 
-def wired_together(traffic: Traffic) -> Iterator[Finding]:
+@rule("wired-together", Stage.WIRING, Topic.PULSES)
+def wired_together(traffic: Traffic) -> Iterator[Symptom]:
     """A latch may share the blanking pin's signal, and two ports may share their pins."""
     blanking = traffic.part.blanking.name
     for port in traffic.part.serial_ports:
         pairs = [*combinations(port.inputs, 2), (port.data, blanking), (port.clock, blanking)]
         for pair in pairs:
-            if traffic.seen(*pair) and _same(traffic, *pair):
+            if traffic.seen(*pair) and traffic.same_signal(*pair):
                 yield _finding(traffic, port, pair, f"{pair[1]} has the same edges as {pair[0]}")
                 return
         one_clock = traffic.frames[port].clocks == 1
@@ -36,37 +30,29 @@ def wired_together(traffic: Traffic) -> Iterator[Finding]:
             cause = f"{port.latch} pulses with every clock"
             yield _finding(traffic, port, (port.clock, port.latch), cause)
             return
-        if traffic.recorded(port.output):
+        if port.output in traffic.trace.waves and traffic.seen(port.output):
             yield from _output(traffic, port)
 
 
-def swapped_pins(traffic: Traffic) -> Iterator[Finding]:
+@rule("swapped-pins", Stage.WIRING)
+def swapped_pins(traffic: Traffic) -> Iterator[Symptom]:
     """The data pin acts as the clock or the latch would, and that pin does not."""
     for port, frames in traffic.frames.items():
         if not frames.latches or not traffic.seen(*port.inputs) or not frames.ends[-1]:
             continue
         if cause := _data_is_clock(traffic, frames) or _data_is_latch(traffic, frames):
             message = f"{cause}. Check the wires, the probes and the firmware's pin numbers."
-            explains: tuple[str, ...] = (*_EFFECTS, "wired-together", "glitch", "unwritten")
-            explains += (
-                "never-latched",
-                "never-enabled",
-                "short-period",
-                *traffic.causes,
-                *traffic.effects,
-            )
-            hits = np.ones(len(frames.latches), bool)
-            traffic.explain(frames, hits)
-            yield traffic.at_latches(frames, hits, "swapped-pins", "error", message, explains)
+            found = traffic.at_latches(frames, np.ones(len(frames.latches), bool), "error", message)
+            yield replace(found, explains=(Reach(_EFFECTS),))
 
 
-def _data_is_clock(traffic: Traffic, frames: Frames) -> str | None:
+def _data_is_clock(traffic: Traffic, frames: FrameTable) -> str | None:
     # The capture may have cut the first frame, so that counts only if there is no other.
     port, first = frames.port, int(len(frames.latches) > 1)
     rises = np.searchsorted(traffic.changes.times(rise(port.data)), frames.times)
     pulses, clocks = np.diff(rises, prepend=0)[first:], frames.clocks[first:]
     like_a_clock = (pulses > clocks) & _fill_chips(traffic, port, pulses)
-    if (like_a_clock & (clocks != traffic.whole_frames(frames)[first:])).mean() < 0.75:
+    if (like_a_clock & (clocks != frames.whole[first:])).mean() < 0.75:
         return None
     return (
         f"{port.data} and {port.clock} look swapped: {port.data} pulses "
@@ -75,7 +61,7 @@ def _data_is_clock(traffic: Traffic, frames: Frames) -> str | None:
     )
 
 
-def _data_is_latch(traffic: Traffic, frames: Frames) -> str | None:
+def _data_is_latch(traffic: Traffic, frames: FrameTable) -> str | None:
     port, clocks = frames.port, traffic.clocks(frames.port)
     data, latch = (traffic.changes.pins[pin] for pin in (port.data, port.latch))
     if not 2 <= len(data.times) <= 2 + len(clocks) // port.bits * 2:
@@ -101,23 +87,7 @@ def _fill_chips(traffic: Traffic, port: SerialPort, clocks: Counts) -> Mask:
     return fill
 
 
-def _same(traffic: Traffic, one: str, other: str) -> bool:
-    edges = [_edges(traffic, pin) for pin in (one, other)]
-    # A pin that starts high has no first fall if it acts on its rising edge (G4).
-    count = min(map(len, edges))
-    if count < _FEWEST_EDGES or max(map(len, edges)) > count + 2:
-        return False
-    levels = {int(traffic.trace.waves[pin].levels[-1]) for pin in (one, other)}
-    apart = np.abs(edges[0][-count:] - edges[1][-count:])
-    return len(levels) == 1 and bool(apart.max() <= traffic.one_sample + _SKEW)
-
-
-def _edges(traffic: Traffic, pin: str) -> Times:
-    toggles = traffic.changes.pins.get(pin)
-    return traffic.trace.waves[pin].times[1:] if toggles is None else toggles.times
-
-
-def _finding(traffic: Traffic, port: SerialPort, pair: tuple[str, ...], cause: str) -> Finding:
+def _finding(traffic: Traffic, port: SerialPort, pair: tuple[str, ...], cause: str) -> Symptom:
     severity = "error"
     if traffic.part.blanking.name in pair:
         effect = "the LEDs go on and off as a frame is shifted"
@@ -133,23 +103,18 @@ def _finding(traffic: Traffic, port: SerialPort, pair: tuple[str, ...], cause: s
         f"{cause}, so {effect}. Give each pin a wire of its own. If it has one, look for a short "
         "between them, or two probes on one pin."
     )
-    time = int(_edges(traffic, pair[1])[0])
-    explains = (*_EFFECTS, *traffic.causes, *traffic.effects)
-    if traffic.part.blanking.name in pair:
-        explains += ("short-period", "no-pwm-reset", "unwritten")
+    time = int(traffic.edges(pair[1])[0])
+    keeps_start = traffic.part.blanking.name not in pair
+    explains = (Reach(_EFFECTS & ~Topic.START if keeps_start else _EFFECTS),)
     span = traffic.around(time, port)
-    return Finding("wired-together", severity, 1, time, message, pair, span, explains=explains)
+    return Symptom(severity, time, message, pair, span, explains=explains)
 
 
-def _output(traffic: Traffic, port: SerialPort) -> Iterator[Finding]:
-    for pin in port.inputs:
-        if _same(traffic, pin, port.output):
-            message = (
-                f"{port.output} has the same edges as {pin}, so it is not the last chip's output "
-                "and holds no status. Check that wire and its probe."
-            )
-            time = int(_edges(traffic, pin)[0])
-            pins, span = (pin, port.output), traffic.around(time, port)
-            yield Finding("wired-together", "warning", 1, time, message, pins, span)
-            traffic.miswired.add(port.output)
-            return
+def _output(traffic: Traffic, port: SerialPort) -> Iterator[Symptom]:
+    if pin := traffic.copied_input(port.output):
+        message = (
+            f"{port.output} has the same edges as {pin}, so it is not the last chip's output "
+            "and holds no status. Check that wire and its probe."
+        )
+        time = int(traffic.edges(pin)[0])
+        yield Symptom("warning", time, message, (pin, port.output), traffic.around(time, port))

@@ -1,12 +1,15 @@
-"""The mode switches and status reads in a TLC5926's traffic."""
+"""The mode switch of a TLC5926, and the mistakes in using it (SLVS677C 9.4)."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.check.traffic import Traffic, words_text
+from tlcemu.check.rules.lights import latch_open
+from tlcemu.check.table import Rule, Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import Traffic, frames_reach, words_text
 from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from, previous
 from tlcemu.model.bits import byte_rows
 from tlcemu.parts import fall, rise
@@ -14,6 +17,9 @@ from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import ClockIndices, Times, Toggles, time_of
 from tlcemu.trace.changes import is_high, latest, timestamps_of
 from tlcemu.units import counted, format_time
+
+if TYPE_CHECKING:
+    from tlcemu.chips.tlc5926.rules import TLC5926Traffic
 
 SWITCH_CLOCKS = 5
 
@@ -84,10 +90,8 @@ class Modes:
     @cached_property
     def covered_clocks(self) -> Counts:
         """For each latch, how many clocks came while LE was high."""
-        traffic = self._traffic
-        frames = traffic.frames[traffic.port]
-        opened = latest(traffic.changes, rise(traffic.port.latch), frames.timestamps)
-        return frames.ends - traffic.clocks_to(opened)
+        frames = self._traffic.frames[self._traffic.port]
+        return frames.ends - frames.clocks_to(frames.opened)
 
     @cached_property
     def hidden(self) -> bool:
@@ -130,28 +134,6 @@ class Modes:
         marks[self.read_ends + 2] -= 1
         reads = np.flatnonzero(marks.cumsum(dtype=np.int8))
         return self._recorded(np.concatenate([reads, self.switch_clocks]))
-
-    @cached_property
-    def data_clocks(self) -> Counts:
-        """The clocks of each frame without those of its switches. 0 where that cannot be told."""
-        frames = self._traffic.frames[self._traffic.port]
-        clocks, filling = frames.clocks, self.filling_clocks
-        clocks[1:2] -= self.starts_mid_switch
-        # Edge 5 may also be the first clock of the frame, or be followed by padding to a byte.
-        whole_bytes = np.isin(clocks % BYTE, [0, SWITCH_CLOCKS]) & (filling % BYTE < SWITCH_CLOCKS)
-        whole_bytes |= np.isin(filling % BYTE, [0, 1 + BYTE - SWITCH_CLOCKS])
-        word = self._traffic.port.bits
-        return np.select(
-            [
-                # A status read takes any number of clocks.
-                count_between(self.read_ends, frames.starts, frames.ends) > 0,
-                filling == frames.clocks,
-                filling % word == 1 + word - SWITCH_CLOCKS,
-                whole_bytes,
-            ],
-            [0, clocks, filling // word * word, filling // BYTE * BYTE],
-            filling - 1,
-        )
 
     @cached_property
     def filling_clocks(self) -> Counts:
@@ -197,8 +179,14 @@ class Modes:
         return bool(le_samples[-1]) and oe_samples == [False, True][3 - count :]
 
 
-def stray_switches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
+failed_switch = Rule("failed-switch", Stage.PROTOCOL, Topic.MODE)
+latch_ignored = Rule("latch-ignored", Stage.PROTOCOL, Topic.MODE)
+
+
+@rule("stray-switch", Stage.PROTOCOL, Topic.MODE)
+def stray_switch(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
     """Any three clocks that sample OE as 1, 0, 1 start a switch (A4)."""
+    modes = traffic.modes
     stray = modes.stray
     if not stray.any():
         return
@@ -216,10 +204,16 @@ def stray_switches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
     starts = modes.starts[stray]
     clocks = traffic.clocks()
     span = int(clocks[starts[0] - 2]), int(clocks.take(starts[0] + 2, mode="clip"))
-    yield Finding.at("stray-switch", "warning", clocks[starts - 2], message, SWITCH_PINS, span)
+    frames = traffic.frames[traffic.port]
+    visit = np.searchsorted(modes.picks, frames.ends) - 1
+    spoilt = frames.of("config") & stray[visit]
+    spoilt |= count_between(starts, frames.starts, frames.ends) > 0
+    explains = (frames_reach(frames, np.flatnonzero(spoilt), Topic.COUNT),)
+    yield Symptom("warning", clocks[starts - 2], message, SWITCH_PINS, span, explains=explains)
 
 
-def open_latches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
+@latch_open.finder()
+def open_latches(traffic: Traffic) -> Iterator[Symptom]:
     """A word or more is shifted while LE is high and OE is low (A2)."""
     changes, port, clocks = traffic.changes, traffic.port, traffic.clocks()
     starts, ends = changes.pins[port.latch].clock_ranges(1, clocks)
@@ -240,8 +234,7 @@ def open_latches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
         )
         span = int(clocks[starts[lit][0]]), int(clocks[ends[lit][0] - 1])
         pins = (*port.inputs, "OE")
-        yield Finding.at(
-            "latch-open",
+        yield Symptom(
             "warning" if inverted else "note",
             clocks[starts[lit]],
             message,
@@ -359,20 +352,22 @@ class LePulses:
         return f"the clocks before LE saw OE {seen}. {_PATTERN}"
 
 
-def failed_switches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
+@failed_switch.finder()
+def failed_switches(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
     """Also the LE pulses that a switch kept from latching (A6)."""
+    modes = traffic.modes
     if not traffic.seen("OE") or not len(traffic.changes.pins["OE"].times):
         return
-    pulses, frames = LePulses(traffic, modes), traffic.frames[traffic.port]
-    possible = ~among(pulses.falls, frames.timestamps[traffic.glitched[traffic.port]])
-    sure = possible & pulses.clocked_failures()
-    for hits, rule, severity in (
-        (sure & pulses.latched, "failed-switch", "error"),
-        (possible & pulses.possible & pulses.unclocked(), "failed-switch", "warning"),
-        (sure & ~pulses.latched, "latch-ignored", "error"),
+    pulses = LePulses(traffic, modes)
+    sure = pulses.clocked_failures()
+    for hits, own_rule, severity in (
+        (sure & pulses.latched, failed_switch, "error"),
+        (pulses.possible & pulses.unclocked(), failed_switch, "warning"),
+        (sure & ~pulses.latched, latch_ignored, "error"),
     ):
         if hits.any():
-            yield _failed(traffic, pulses, hits, rule, severity)
+            found = Symptom.among(hits, partial(_failed, traffic, pulses, severity))
+            yield replace(found, rule=own_rule)
     yield from _late_falls(traffic, modes, pulses)
     if (lost := ~pulses.latched & ~pulses.picks & ~sure).any():
         yield _lost_frames(traffic, modes, pulses, lost)
@@ -386,12 +381,11 @@ def failure_spans(traffic: Traffic, modes: Modes) -> tuple[Times, Times]:
     return falls[failed], falls[failed + 3]
 
 
-def _failed(traffic: Traffic, pulses: LePulses, hits: Mask, rule: str, severity: str) -> Finding:
+def _failed(traffic: Traffic, pulses: LePulses, severity: str, hits: Mask) -> Symptom:
     frames, first = traffic.frames[traffic.port], int(hits.argmax())
     # The gain code and the clocks of the switch back upset the two latches after the pulse.
     following = np.searchsorted(frames.timestamps, pulses.falls[hits])
-    upset = np.isin(np.arange(len(frames.latches)), following)
-    traffic.explain(frames, upset, following=2)
+    explains = (frames_reach(frames, following, Topic.COUNT | Topic.DATA, following=2),)
 
     effect = "The chips stayed in Normal mode"
     if pulses.latched[first] and pulses.clocks[first]:
@@ -414,25 +408,24 @@ def _failed(traffic: Traffic, pulses: LePulses, hits: Mask, rule: str, severity:
     since = int(pulses.closed[first]) - min(clocks, 4 * max(int(pulses.covered[first]), 2))
     start = traffic.clocks()[since] if clocks else time_of(pulses.falls[max(first - 1, 0)])
     span = int(start), int(times[0])
-    return Finding.at(rule, severity, times, message, SWITCH_PINS, span, explains=("all-zeros",))
+    return Symptom(severity, times, message, SWITCH_PINS, span, explains=explains)
 
 
-def _late_falls(traffic: Traffic, modes: Modes, pulses: LePulses) -> Iterator[Finding]:
+def _late_falls(traffic: Traffic, modes: Modes, pulses: LePulses) -> Iterator[Symptom]:
     """LE picked Special mode, and was still high after edge 5, so it opened the latch (A6)."""
     frames = traffic.frames[traffic.port]
     late = among(frames.timestamps, pulses.falls[pulses.picks]) & frames.of("config")
     late &= modes.filling_clocks < min(modes.config_clocks, BYTE) - 1
     if late.any():
-        traffic.explain(frames, late)
         message = (
             "LE picked Special mode at clock 4, but was still high at clock 5, so the chips took "
             f"leftover bits as their gain code until the next one ({traffic.part.cite('9.4.1')}). "
             "Take LE low before clock 5."
         )
-        yield traffic.at_latches(frames, late, "failed-switch", "error", message)
+        yield traffic.at_latches(frames, late, "error", message, Topic.COUNT)
 
 
-def _lost_frames(traffic: Traffic, modes: Modes, pulses: LePulses, lost: Mask) -> Finding:
+def _lost_frames(traffic: Traffic, modes: Modes, pulses: LePulses, lost: Mask) -> Symptom:
     times = time_of(pulses.falls[lost])
     edge_3 = modes.starts[np.searchsorted(modes.starts, pulses.closed[lost][0]) - 1]
     message = (
@@ -441,7 +434,7 @@ def _lost_frames(traffic: Traffic, modes: Modes, pulses: LePulses, lost: Mask) -
         "this frame. Hold OE steady while shifting."
     )
     span = int(traffic.clocks()[edge_3 - 2]), int(times[0])
-    return Finding.at("latch-ignored", "error", times, message, SWITCH_PINS, span)
+    return Symptom("error", times, message, SWITCH_PINS, span, rule=latch_ignored)
 
 
 FADE_STEP = 1.2
@@ -456,8 +449,7 @@ class Configurations:
         frames = traffic.frames[traffic.port]
         self.latches = [frames.latches[number] for number in which.tolist()]
         self.times, self.ends = frames.times[which], frames.ends[which]
-        rises = latest(traffic.changes, rise("LE"), frames.timestamps[which])
-        self.opened = np.maximum(time_of(rises), traffic.clocks()[self.ends - 1])
+        self.opened = np.maximum(time_of(frames.opened[which]), traffic.clocks()[self.ends - 1])
         """When each latch had its word. LE may stay high until the next frame."""
         self.visit = np.searchsorted(modes.picks, self.ends) - 1
         entered = modes.picks[self.visit] + 1
@@ -546,7 +538,13 @@ class Configurations:
         return f"The chips were left in Special mode after a {done}. Switch back to Normal mode"
 
 
-def special_latches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
+left_in_special = Rule("left-in-special", Stage.PROTOCOL, Topic.MODE)
+status_in_frame = Rule("status-in-frame", Stage.PROTOCOL, Topic.MODE)
+
+
+@left_in_special.finder()
+def special_latches(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
+    modes = traffic.modes
     frames = traffic.frames[traffic.port]
     which = np.flatnonzero(frames.of("config"))
     if not len(which):
@@ -558,7 +556,6 @@ def special_latches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
     def among_latches(hits: Mask) -> Mask:
         return np.isin(np.arange(len(frames.latches)), which[hits])
 
-    traffic.explain(frames, among_latches(for_leds | by_accident))
     if for_leds.any():
         first, register = int(for_leds.argmax()), traffic.part.register("config")
         codes = words_text(configurations.latches[first], register, traffic.chain)
@@ -567,8 +564,8 @@ def special_latches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
             f"{configurations.cause(first)} ({traffic.part.cite('9.4.1')}). The LEDs kept their "
             f"old frame, and {count} set the gain instead, first to {codes}."
         )
-        hits, explains = among_latches(for_leds), ("all-zeros", "status-read")
-        yield traffic.at_latches(frames, hits, "left-in-special", "warning", message, explains)
+        hits, explains = among_latches(for_leds), Topic.COUNT | Topic.DATA | Topic.STATUS
+        yield traffic.at_latches(frames, hits, "warning", message, explains)
     if (overwritten := configurations.overwritten & ~for_leds & ~by_accident).any():
         message = (
             "OE was low for three clocks in Special mode, which loads the error status over the "
@@ -576,4 +573,4 @@ def special_latches(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
             f"({traffic.part.cite('9.4.3.1')}). Keep OE high while sending a configuration."
         )
         hits = among_latches(overwritten)
-        yield traffic.at_latches(frames, hits, "status-in-frame", "warning", message)
+        yield replace(traffic.at_latches(frames, hits, "warning", message), rule=status_in_frame)

@@ -6,77 +6,119 @@ from typing import Any
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.check.status import StatusWords
-from tlcemu.check.traffic import ChipEvent, Frames, StatusReads, Traffic
+from tlcemu.check.status import StatusWords, status_read
+from tlcemu.check.table import Symptom
+from tlcemu.check.traffic import ChipEvent, StatusReads, Traffic
 from tlcemu.chips.tlc5926.facts import When
 from tlcemu.chips.tlc5926.modes import (
     BYTE,
     SWITCH_CLOCKS,
     SWITCH_PINS,
     Modes,
-    failed_switches,
     failure_spans,
     find_switches,
     low_runs,
-    open_latches,
-    special_latches,
-    stray_switches,
 )
-from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from, previous
-from tlcemu.decode.chain import FrameCounter, frame_ends
+from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from
+from tlcemu.decode.chain import FrameCounter
+from tlcemu.decode.frames import FrameTable, PortFrames
 from tlcemu.parts import Limit, Register, SerialPort, fall, rise
 from tlcemu.trace import Changes, ClockIndices, Times, Toggles, time_of
-from tlcemu.trace.changes import latest, timestamps_of
+from tlcemu.trace.changes import is_high, latest, timestamps_of
 from tlcemu.units import NS, counted
+
+_PADDED = 1 + BYTE - SWITCH_CLOCKS
+"""The clocks after edge 4 of a switch that is padded to a byte."""
 
 
 class SwitchAwareCounter(FrameCounter):
-    def data_clocks(self, changes: Changes, port: SerialPort) -> Counts:
-        """Leaves out what came up to the end of a mode switch, if the rest fits a chain."""
-        ends = frame_ends(changes, port)
-        clocks = ends - previous(ends, 0)
-        edge_3 = find_switches(changes.times(rise("CLK")), changes.pins["OE"])
-        done = np.insert(edge_3 + SWITCH_CLOCKS - 2, 0, -1)
-        rest = ends - done[np.searchsorted(done, ends, "right") - 1]
-        switched, odd = rest < clocks, clocks % port.bits > 0
-        after_pick = (clocks - rest == 1) & odd
-        # A configuration may leave out the unused top of the farthest chip's word.
-        unused = port.bits - changes.part.register("config").bits
-        # The clocks that pad a switch to a byte or a word come between it and the frame.
-        padded = switched & (rest % BYTE == BYTE - SWITCH_CLOCKS)
-        lows = low_runs(changes.times(rise("CLK")), changes.pins["OE"])[0]
-        reads = np.searchsorted(lows, ends) > np.searchsorted(lows, ends - rest)
-        padded &= ~(after_pick & reads)
-        plain = ~switched & (clocks >= port.bits) & ~odd
-        unpadded = 0 if plain.any() else rest - rest % port.bits
+    """Tells the clocks of mode switches and status reads from those of data."""
+
+    def frames(self, changes: Changes, port: SerialPort) -> PortFrames:
+        """LE latches nothing from edge 3 to edge 5 of a switch (A6)."""
+        pulses = PortFrames(changes, port)
+        edge_3 = find_switches(pulses.clock_times, changes.pins["OE"])
+        blocked = count_between(edge_3, pulses.ends - 2, pulses.ends) > 0
+        return PortFrames(changes, port, pulses.timestamps[~blocked])
+
+    def shifting_clocks(self, frames: FrameTable) -> Counts:
+        """A load of status overwrites the whole shift register (A10)."""
+        return np.minimum(frames.clocks, _clocks_since(frames, _Switches(frames).read_ends))
+
+    def data_clocks(self, frames: PortFrames) -> Counts:
+        switches, clocks, word = _Switches(frames), frames.clocks, frames.port.bits
+        rest = switches.rest
+        # Edge 5 may also be the first clock of the frame, or be followed by padding to a byte.
+        whole_bytes = np.isin(clocks % BYTE, [0, SWITCH_CLOCKS]) & (rest % BYTE < SWITCH_CLOCKS)
+        whole_bytes |= np.isin(rest % BYTE, [0, _PADDED])
         return np.select(
             [
-                padded,
-                switched & (rest % port.bits == 0),
-                after_pick & ((rest + unused) % port.bits == 0),
-                # Anything else in Special mode is a status read.
-                after_pick,
-                switched & odd,
+                # A status read takes any number of clocks.
+                count_between(switches.read_ends, frames.starts, frames.ends) > 0,
+                rest == clocks,
+                rest % word == 1 + word - SWITCH_CLOCKS,
+                whole_bytes,
             ],
-            [unpadded, rest, rest + unused, 0, clocks - SWITCH_CLOCKS],
-            clocks,
+            [0, clocks, rest // word * word, rest // BYTE * BYTE],
+            rest - 1,
         )
+
+    def votes(self, frames: PortFrames) -> Counts:
+        switches, clocks, word = _Switches(frames), frames.clocks, frames.port.bits
+        meant, switched = frames.data_clocks, switches.rest < clocks
+        # A configuration may leave out the unused top of the farthest chip's word.
+        unused = word - frames.changes.part.register("config").bits
+        is_config = switches.is_special(frames.ends) & (meant > 0) & ((meant + unused) % word == 0)
+        # A switch may be padded to more than a byte, so plain frames are surer.
+        has_plain = (~switched & (clocks >= word) & (clocks % word == 0)).any()
+        padded = switched & (switches.rest % BYTE == _PADDED) & has_plain
+        in_frame = switched & (clocks % word == 0) & ~np.isin(switches.rest % BYTE, [1, _PADDED])
+        in_frame &= ~switches.is_special(frames.ends) & (meant > 0)
+        after_edge_5 = switched & (switches.rest % word == 1)
+        return np.select(
+            [padded, in_frame, is_config, after_edge_5],
+            [0, clocks, meant + unused, switches.rest - 1],
+            meant,
+        )
+
+
+class _Switches:
+    """What the pins alone show of the modes. `Modes` adds what needs the chain's length."""
+
+    def __init__(self, frames: PortFrames) -> None:
+        changes, clocks = frames.changes, frames.clock_times
+        picks = find_switches(clocks, changes.pins["OE"]) + 1
+        self._picks = picks[picks < len(clocks)]
+        self._picked = is_high(changes, "LE", timestamps_of(changes, rise("CLK"), self._picks))
+        self.rest = np.minimum(frames.clocks, _clocks_since(frames, self._picks))
+        """The clocks of each frame that come after edge 4 of its last switch."""
+        starts, stops = low_runs(clocks, changes.pins["OE"])
+        self.read_ends = stops[(stops - starts >= 3) & self.is_special(stops)] - 1
+
+    def is_special(self, clocks: ClockIndices) -> Mask:
+        return np.insert(self._picked, 0, False)[np.searchsorted(self._picks, clocks)]
+
+
+def _clocks_since(frames: PortFrames, marks: ClockIndices) -> Counts:
+    """For each latch, the clocks after the last of `marks` before it."""
+    return frames.ends - np.insert(marks + 1, 0, 0)[np.searchsorted(marks, frames.ends)]
 
 
 _CURE = "In Special mode, keep OE low for three clocks or more, and then shift with OE high."
 
 
-def _status_finding(
+def _read_symptom(
     traffic: Traffic, first: ClockIndices, last: ClockIndices, message: str
-) -> Finding:
+) -> Symptom:
     clocks = traffic.clocks()
     span = int(clocks[first[0]]), int(clocks[min(last[0], len(clocks) - 1)])
-    return Finding.at("status-read", "warning", clocks[first], message, SWITCH_PINS, span)
+    return Symptom("warning", clocks[first], message, SWITCH_PINS, span)
 
 
-def partial_reads(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
+@status_read.finder()
+def partial_reads(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
     """Status is lost if a switch or a load comes before it has been shifted out."""
+    modes = traffic.modes
     frames, loads = traffic.frames[traffic.port], modes.read_ends
     stop = np.minimum(next_from(modes.read_starts, loads + 1), next_from(modes.starts - 1, loads))
     # A load that a configuration follows at once was not meant as a read.
@@ -89,11 +131,13 @@ def partial_reads(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
             "mode switch or load, so the status of chip 0 is not whole "
             f"({traffic.part.cite('9.4.3.1')}). Send {whole:,} clocks with OE high after the load."
         )
-        yield _status_finding(traffic, loads[partial], stop[partial], message)
+        yield _read_symptom(traffic, loads[partial], stop[partial], message)
 
 
-def empty_reads(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
+@status_read.finder()
+def empty_reads(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
     """Stretches between two switches that end in a read-out, with no load before it."""
+    modes = traffic.modes
     if not len(modes.picks):
         return
     clocks, frames = traffic.clocks(), traffic.frames[traffic.port]
@@ -144,10 +188,10 @@ def empty_reads(traffic: Traffic, modes: Modes) -> Iterator[Finding]:
                 f"{cause} ({traffic.part.cite('9.4.3.1')}). Nothing was tested: what came out was "
                 f"old data. {_CURE}"
             )
-            yield _status_finding(traffic, first[hits], stop[hits], message)
+            yield _read_symptom(traffic, first[hits], stop[hits], message)
 
 
-def first_read_of_zeros(traffic: Traffic, words: StatusWords) -> tuple[Mask, Finding] | None:
+def first_read_of_zeros(traffic: Traffic, words: StatusWords) -> tuple[Mask, Symptom] | None:
     """A first read that is all zeros, where the next finds the same channels sound."""
     first = words.valid & (words.read == words.read[words.valid].min(initial=NEVER))
     if words.word[first].any() or np.bitwise_count(words.tested[first]).sum() < 2:
@@ -165,24 +209,14 @@ def first_read_of_zeros(traffic: Traffic, words: StatusWords) -> tuple[Mask, Fin
     )
     time = int(words.time[first][0])
     pins = ("CLK", "OE", "SDO")
-    return first, Finding("status-read", "note", 1, time, message, pins, traffic.around(time))
+    return first, Symptom("note", time, message, pins, traffic.around(time))
 
 
-_RULES = (
-    open_latches,
-    failed_switches,
-    stray_switches,
-    special_latches,
-    partial_reads,
-    empty_reads,
-)
 _MODE_NAMES = {False: "Normal", True: "Special"}
 
 
 class TLC5926Traffic(Traffic):
     frame_counter = SwitchAwareCounter()
-    causes = ("failed-switch", "latch-ignored", "stray-switch", "left-in-special")
-    effects = ("status-in-frame", "latch-open")
     initial_state = "Normal mode and gain code 0xFF"
     untested = "while it is off"
     reads_on_request = True
@@ -194,10 +228,6 @@ class TLC5926Traffic(Traffic):
     @cached_property
     def _failures(self) -> tuple[Times, Times]:
         return failure_spans(self, self.modes)
-
-    def own_findings(self) -> Iterator[Finding]:
-        for rule in _RULES:
-            yield from rule(self, self.modes)
 
     def status_reads(self) -> StatusReads:
         """Status is valid once OE has been low for tw(ED2), and 0 is a fault (A10, A11)."""
@@ -214,7 +244,7 @@ class TLC5926Traffic(Traffic):
             loading=modes.read_starts + 1,
         )
 
-    def doubt_status(self, words: StatusWords) -> tuple[Mask, Finding] | None:
+    def doubt_status(self, words: StatusWords) -> tuple[Mask, Symptom] | None:
         return first_read_of_zeros(self, words)
 
     def first_comparable_clock(self) -> int | None:
@@ -233,22 +263,21 @@ class TLC5926Traffic(Traffic):
     def adjective(self, register: Register) -> str:
         return "configuration" if register.name == "config" else register.name
 
-    def data_clocks(self, frames: Frames) -> Counts:
-        return self.modes.data_clocks
-
-    def filling_clocks(self, frames: Frames) -> Counts:
+    def filling_clocks(self, frames: FrameTable) -> Counts:
         return self.modes.filling_clocks
 
-    def uncounted(self, frames: Frames, data_clocks: Counts) -> Mask:
+    def uncounted(self, frames: FrameTable) -> Mask:
         """The LE pulses that may belong to a switch or a configuration that the model missed."""
         modes = self.modes
         if modes.hidden:
             unsure: Mask = (modes.covered_clocks > 0) | (frames.clocks >= modes.config_clocks)
             return unsure
-        early = modes.in_doubt(frames.ends)
+        early, data_clocks = modes.in_doubt(frames.ends), frames.data_clocks.copy()
+        data_clocks[1:2] -= modes.starts_mid_switch  # That was edge 5.
+        shifted: Mask = (data_clocks < frames.data_clocks) & (data_clocks == modes.frame_clocks)
         # Firmware sends its configurations in one length, so whole words mean Normal mode.
         if (data_clocks[early] == modes.frame_clocks).any():
-            return np.zeros_like(early)
+            return shifted
         fitting: Mask = early & (data_clocks == modes.config_clocks)
         return fitting
 

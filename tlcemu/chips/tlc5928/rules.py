@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.check.status import StatusWords
-from tlcemu.check.traffic import Frames, StatusReads, Traffic
+from tlcemu.check.status import StatusWords, serial_mismatch
+from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import StatusReads, Traffic
 from tlcemu.chips.tlc5928.facts import OPEN_DETECTION_NS
-from tlcemu.decode.arrays import Counts, Mask
+from tlcemu.decode.arrays import Mask
+from tlcemu.decode.frames import FrameTable
 from tlcemu.model.bits import ones, word_fields
 from tlcemu.parts import fall, rise
 from tlcemu.trace import (
@@ -22,26 +23,15 @@ from tlcemu.units import NS, format_time
 
 
 class TLC5928Traffic(Traffic):
-    causes = ("status-latched",)
     untested = "unless it is on, with BLANK low, before the latch"
 
-    def own_findings(self) -> Iterator[Finding]:
-        frames = self.frames[self.port]
-        if (again := _second_latches(frames) & ~self.explained[self.port]).any():
-            message = (
-                "LAT rose again with no clock in between. Each rise replaces the "
-                "shift register with the status, so this one put the status word on the LEDs "
-                f"({self.part.datasheet} LOD and PTW). Pulse LAT once a frame."
-            )
-            yield self.at_latches(frames, again, "status-latched", "error", message, ("all-zeros",))
-
-    def uncounted(self, frames: Frames, data_clocks: Counts) -> Mask:
+    def uncounted(self, frames: FrameTable) -> Mask:
         return _second_latches(frames)
 
     def status_reads(self) -> StatusReads:
         return _status_reads(self)
 
-    def doubt_status(self, words: StatusWords) -> tuple[Mask, Finding] | None:
+    def doubt_status(self, words: StatusWords) -> tuple[Mask, Symptom] | None:
         """Each word is the frame just latched, with bits that status could not have."""
         if not (words.word & ~words.tested & ~words.unsure).any():
             return None
@@ -62,13 +52,31 @@ class TLC5928Traffic(Traffic):
         )
         times, pins = np.unique(words.time), self.port.pins
         span = self.around(int(times[0]))
-        finding = Finding.at(
-            "serial-mismatch", "warning", times, message, pins, span, explains=("status-read",)
+        symptom = Symptom(
+            "warning",
+            times,
+            message,
+            pins,
+            span,
+            rule=serial_mismatch,
+            explains=(Reach(Topic.STATUS, ("BLANK",)),),
         )
-        return np.ones(len(words.word), bool), finding
+        return np.ones(len(words.word), bool), symptom
 
 
-def _second_latches(frames: Frames) -> Mask:
+@rule("status-latched", Stage.PROTOCOL, Topic.PULSES | Topic.MODE)
+def status_latched(traffic: Traffic) -> Iterator[Symptom]:
+    frames = traffic.frames[traffic.port]
+    if (again := _second_latches(frames)).any():
+        message = (
+            "LAT rose again with no clock in between. Each rise replaces the "
+            "shift register with the status, so this one put the status word on the LEDs "
+            f"({traffic.part.datasheet} LOD and PTW). Pulse LAT once a frame."
+        )
+        yield traffic.at_latches(frames, again, "error", message, Topic.DATA)
+
+
+def _second_latches(frames: FrameTable) -> Mask:
     """The latches that directly follow another, and so take the status that it loaded (B3)."""
     again: Mask = frames.clocks == 0
     again[:1] = False
@@ -86,7 +94,7 @@ def _status_reads(traffic: Traffic) -> StatusReads:
     brief, on_time = _briefly_lit(traffic, taken)
     read = np.append(frames.ends[1:], len(traffic.clocks())) > frames.ends
     source = f"{traffic.part.datasheet} LOD and PTW"
-    findings = []
+    symptoms = []
     if (early & read).any():
         # With BLANK high since power-on, a first frame cannot help shifting such status out.
         severity = "warning" if (early & read & ~blanked).any() else "note"
@@ -94,15 +102,15 @@ def _status_reads(traffic: Traffic) -> StatusReads:
             "Status was shifted out before BLANK had risen since power-on, and until then the "
             f"open flags are not valid ({source}). Ignore it, or pulse BLANK first."
         )
-        findings.append(traffic.at_latches(frames, early & read, "status-read", severity, message))
+        symptoms.append(traffic.at_latches(frames, early & read, severity, message))
     if (hits := brief & read & ~early).any():
         message = (
             f"Status was taken after LEDs had been on for {format_time(on_time[hits][0])}, and "
             f"open detection needs {format_time(OPEN_DETECTION_NS * NS)} ({source}). Ignore "
             "this status, or keep BLANK low for longer."
         )
-        findings.append(traffic.at_latches(frames, hits, "status-read", "warning", message))
-    return StatusReads(frames.ends, bits, ~early & ~brief, findings, all_set_is_hot=True)
+        symptoms.append(traffic.at_latches(frames, hits, "warning", message))
+    return StatusReads(frames.ends, bits, ~early & ~brief, symptoms, all_set_is_hot=True)
 
 
 def _briefly_lit(traffic: Traffic, taken: Timestamps) -> tuple[Mask, Times]:

@@ -6,10 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
 from tlcemu.check.periods import Periods
-from tlcemu.check.rules.lights import was_sent
-from tlcemu.check.traffic import Frames, StatusReads, Traffic
+from tlcemu.check.rules.guesses import uncertain
+from tlcemu.check.rules.lights import latch_open
+from tlcemu.check.rules.pwm import latch_while_lit
+from tlcemu.check.rules.unwritten import unwritten, was_sent
+from tlcemu.check.status import chip_status
+from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import StatusReads, Traffic
 from tlcemu.chips.tlc5940.facts import (
     CHANNELS,
     DOT_CORRECTION_BITS,
@@ -19,76 +23,76 @@ from tlcemu.chips.tlc5940.facts import (
     PWM_EDGES,
 )
 from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from
-from tlcemu.decode.chain import Estimate, FrameCounter, frame_ends
+from tlcemu.decode.chain import Estimate, FrameCounter
+from tlcemu.decode.frames import FrameTable, PortFrames
 from tlcemu.model.bits import Bits, join
-from tlcemu.parts import Limit, SerialPort, change, fall, rise
-from tlcemu.trace import Changes, ClockIndices, Times, last_timestamp, time_of
-from tlcemu.trace.changes import LONG_AGO, count_to, is_high, latest, timestamps_of
+from tlcemu.parts import Limit, change, fall, rise
+from tlcemu.trace import ClockIndices, Times, last_timestamp, time_of
+from tlcemu.trace.changes import LONG_AGO, is_high, timestamps_of
 from tlcemu.units import NS, US, counted, format_time
 
 
 class TwoLengthCounter(FrameCounter):
+    """Frames have one length for grayscale, and another for dot correction (D1, D2)."""
+
     spare_clocks = 1
     """The extra clock of D10."""
 
-    def data_clocks(self, changes: Changes, port: SerialPort) -> Counts:
-        clocks, corrects = _frames(changes, port)
-        return np.where(corrects, 0, clocks)
+    def data_clocks(self, frames: PortFrames) -> Counts:
+        """The clocks of each frame since the last one in the other mode."""
+        counts, corrects = frames.clocks, _is_dot_correction(frames)
+        for other_level in (0, 1):
+            starts, stops = clock_runs(frames, other_level)
+            stop = np.insert(stops, 0, 0)[np.searchsorted(starts, frames.ends)]
+            counts = np.where(corrects != other_level, (frames.ends - stop).clip(0, counts), counts)
+        return counts
 
-    def fallback(self, changes: Changes) -> Estimate:
+    def shifting_clocks(self, frames: FrameTable) -> Counts:
+        return frames.data_clocks
+
+    def votes(self, frames: PortFrames) -> Counts:
+        return np.where(_is_dot_correction(frames), 0, frames.data_clocks)
+
+    def fallback(self, frames: PortFrames) -> Estimate:
         """With no grayscale frame, dot correction tells the length."""
-        port, bits = changes.part.serial_ports[0], changes.part.register("dot_correction").stride
-        clocks, corrects = _frames(changes, port)
-        whole = clocks[corrects & (clocks >= bits) & (clocks % bits <= self.spare_clocks)]
+        clocks = frames.data_clocks[_is_dot_correction(frames)]
+        bits = frames.changes.part.register("dot_correction").stride
+        whole = clocks[(clocks >= bits) & (clocks % bits <= self.spare_clocks)]
         if not len(whole):
-            return super().fallback(changes)
+            return super().fallback(frames)
         most = int(whole.max())
-        reason = f"dot correction on {port.clock} has {counted(most, 'clock')}"
+        reason = f"dot correction on {frames.port.clock} has {counted(most, 'clock')}"
         return Estimate(most // bits, reason, len(whole) > 1, most)
 
 
-def _frames(changes: Changes, port: SerialPort) -> tuple[Counts, Mask]:
-    """Each frame's clocks since the last latch or change of VPRG, and whether VPRG was high."""
-    latches, ends = changes.timestamps(fall(port.latch)), frame_ends(changes, port)
-    opened = latest(changes, rise(port.latch), latches)
-    marks = [latest(changes, edge, opened) for edge in (fall("XLAT"), rise("VPRG"), fall("VPRG"))]
-    starts = count_to(changes, rise(port.clock), np.maximum.reduce(marks))
-    return ends - starts, is_high(changes, "VPRG", opened)
+def _is_dot_correction(frames: PortFrames) -> Mask:
+    return is_high(frames.changes, "VPRG", frames.opened)
 
 
-def clock_runs(traffic: Traffic, vprg: int) -> tuple[ClockIndices, ClockIndices]:
+def clock_runs(frames: PortFrames, vprg: int) -> tuple[ClockIndices, ClockIndices]:
     """Where each run of SCLK edges with VPRG at that level starts and stops."""
-    changes = traffic.changes
-    at_changes = traffic.clocks_to(changes.timestamps(change("VPRG")))
-    bounds = np.concatenate([[0], at_changes, [len(traffic.clocks())]])
+    changes = frames.changes
+    at_changes = frames.clocks_to(changes.timestamps(change("VPRG")))
+    bounds = np.concatenate([[0], at_changes, [len(frames.clock_times)]])
     first = int(changes.pins["VPRG"].initial != vprg)
     starts, stops = bounds[first:-1:2], bounds[first + 1 :: 2]
     return starts[starts < stops], stops[starts < stops]
 
 
-def clocks_in_own_mode(traffic: Traffic) -> Counts:
-    """For each latch, the clocks of its frame since the last one in the other mode (D1, D2)."""
-    frames = traffic.frames[traffic.port]
-    counts = frames.clocks
-    for register, other_level in (("grayscale", 1), ("dot_correction", 0)):
-        starts, stops = clock_runs(traffic, other_level)
-        stop = np.insert(stops, 0, 0)[np.searchsorted(starts, frames.ends)]
-        counts = np.where(frames.of(register), (frames.ends - stop).clip(0, counts), counts)
-    return counts
-
-
-def mixed_frames(traffic: Traffic, own: Counts) -> Mask:
+def mixed_frames(frames: FrameTable) -> Mask:
     """The frames that are short because VPRG changed in them. One clock may be the extra one."""
-    frames = traffic.frames[traffic.port]
-    grayscale, dot_correction = map(traffic.needs, traffic.part.registers)
-    need = np.where(frames.of("grayscale"), grayscale, dot_correction)
+    own, need = frames.data_clocks, frames.needed
     mixed: Mask = (own < need) & ((frames.clocks - own > 1) | (frames.clocks >= need))
     return mixed
 
 
-def wrong_modes(traffic: Traffic, own: Counts) -> Iterator[Finding]:
+@rule("wrong-mode", Stage.PROTOCOL, Topic.MODE)
+def wrong_mode(traffic: Traffic) -> Iterator[Symptom]:
+    if not traffic.seen("SCLK", "XLAT"):
+        return
     frames, source = traffic.frames[traffic.port], traffic.part.cite("Table 4")
-    if (mixed := mixed_frames(traffic, own)).any():
+    own = frames.data_clocks
+    if (mixed := mixed_frames(frames)).any():
         first = int(mixed.argmax())
         register = traffic.part.register(frames.latches[first].register)
         message = (
@@ -110,13 +114,16 @@ def wrong_modes(traffic: Traffic, own: Counts) -> Iterator[Finding]:
         yield _with_vprg(traffic, misplaced, "warning", message)
 
 
-def _with_vprg(traffic: Traffic, hits: Mask, severity: str, message: str) -> Finding:
-    found = traffic.at_latches(traffic.frames[traffic.port], hits, "wrong-mode", severity, message)
-    return replace(found, pins=(*found.pins, "VPRG"), explains=("dot-correction-unused",))
+def _with_vprg(traffic: Traffic, hits: Mask, severity: str, message: str) -> Symptom:
+    found = traffic.at_latches(traffic.frames[traffic.port], hits, severity, message, Topic.TRIM)
+    return replace(found, pins=(*found.pins, "VPRG"))
 
 
-def moves_while_open(traffic: Traffic) -> Iterator[Finding]:
+@latch_open.finder()
+def moves_while_open(traffic: Traffic) -> Iterator[Symptom]:
     """The registers are level-triggered, so SCLK and VPRG must be still while XLAT is high (D6)."""
+    if not traffic.seen("SCLK", "XLAT"):
+        return
     changes = traffic.changes
     opened = changes.timestamps(rise("XLAT"))
     closed = np.append(changes.timestamps(fall("XLAT")), NEVER)[: len(opened)]
@@ -131,16 +138,19 @@ def moves_while_open(traffic: Traffic) -> Iterator[Finding]:
                 f"between frames, and hold {edge.pin} still meanwhile."
             )
             times = time_of(opened[moved])
-            found = Finding.at("latch-open", "warning", times, message, ("XLAT", edge.pin))
+            found = Symptom("warning", times, message, ("XLAT", edge.pin))
             if edge.pin == "SCLK" and 2 * moved.sum() > len(moved) > 1:
                 message += " XLAT may be inverted: it must rest low."
-                yield replace(found, message=message, explains=("wrong-mode", "zero-current"))
+                yield replace(found, message=message, explains=(Reach(Topic.MODE | Topic.TRIM),))
                 return
             yield found
 
 
-def unused_dot_correction(traffic: Traffic) -> Iterator[Finding]:
+@rule("dot-correction-unused", Stage.PROTOCOL, Topic.TRIM | Topic.ABSENCE)
+def unused_dot_correction(traffic: Traffic) -> Iterator[Symptom]:
     """Dot correction is latched, and DCPRG is low from then on (D16)."""
+    if not traffic.seen("SCLK", "XLAT"):
+        return
     frames = traffic.frames[traffic.port]
     since = traffic.changes.timestamps(change("DCPRG")).max(initial=LONG_AGO)
     unused = frames.of("dot_correction") & (frames.timestamps > since)
@@ -158,11 +168,14 @@ def unused_dot_correction(traffic: Traffic) -> Iterator[Finding]:
     )
     severity = "warning" if matters and traffic.seen("DCPRG") else "note"
     pins = ("XLAT", "VPRG", "DCPRG")
-    yield Finding.at("dot-correction-unused", severity, frames.times[unused], message, pins)
+    yield Symptom(severity, frames.times[unused], message, pins, is_overall=True)
 
 
-def lost_first_bits(traffic: Traffic) -> Iterator[Finding]:
+@rule("first-bit-lost", Stage.PROTOCOL, Topic.STATUS)
+def first_bit_lost(traffic: Traffic) -> Iterator[Symptom]:
     """The first clock of a dot-correction frame loaded the status instead of a bit (D11)."""
+    if not traffic.seen("SCLK", "XLAT", "SIN"):
+        return
     frames, register = traffic.frames[traffic.port], traffic.part.register("dot_correction")
     changes, need = traffic.changes, traffic.needs(register)
     loads = traffic.clocks_to(traffic.load_timestamps) - 1
@@ -184,12 +197,14 @@ def lost_first_bits(traffic: Traffic) -> Iterator[Finding]:
         "Send one spare clock before the frame."
     )
     severity = "warning" if wrong.any() else "note"
-    yield traffic.at_latches(frames, hits, "first-bit-lost", severity, message)
+    yield traffic.at_latches(frames, hits, severity, message)
 
 
-def latches_in_mid_period(traffic: Traffic, periods: Periods) -> Iterator[Finding]:
+@latch_while_lit.finder()
+def latches_in_mid_period(traffic: Traffic) -> Iterator[Symptom]:
     """New values in mid-period (D15). Latching the same ones again is how opens are found (D7)."""
-    if not len(periods.starts):
+    periods = traffic.periods
+    if not len(periods.starts) or not traffic.seen("BLANK", "GSCLK", *traffic.port.inputs):
         return
     period, count = periods.locate(periods.opened)
     left = periods.counts[period].clip(max=PWM_EDGES) - count
@@ -207,7 +222,7 @@ def latches_in_mid_period(traffic: Traffic, periods: Periods) -> Iterator[Findin
     )
     times = time_of(periods.closed[hits])
     span = int(periods.starts[period[first]]), int(times[0])
-    yield Finding.at("latch-while-lit", "warning", times, message, ("XLAT", "BLANK", "GSCLK"), span)
+    yield Symptom("warning", times, message, ("XLAT", "BLANK", "GSCLK"), span)
 
 
 VISIBLE_FLASH = 1000 * US
@@ -215,9 +230,11 @@ FIRST_PERIOD = 20_000 * US
 """Many drivers shift each frame during a PWM period, the first too. That may last so long."""
 
 
-def unwritten(traffic: Traffic, periods: Periods) -> Iterator[Finding]:
+@unwritten.finder()
+def unwritten_registers(traffic: Traffic) -> Iterator[Symptom]:
     """Unlike on the other chips, BLANK low is not enough: a channel waits for GSCLK (D12)."""
-    if not len(periods.starts):
+    periods = traffic.periods
+    if not len(periods.starts) or not traffic.seen("BLANK", "GSCLK", *traffic.port.inputs):
         return
     starts, ends = periods.edge(1), periods.edge(PWM_EDGES).clip(max=traffic.trace.end)
     in_use = periods.latch_in_use()
@@ -226,7 +243,7 @@ def unwritten(traffic: Traffic, periods: Periods) -> Iterator[Finding]:
     lit = np.array([*(word.most > 0 for word in periods.words), True])[in_use]
     if periods.cut_at_start:
         starts[0], unknown[0], lit[0] = traffic.trace.start, True, True
-    yield from _unwritten_finding(
+    yield from _unwritten(
         traffic,
         (starts[unknown], ends[unknown]),
         "grayscale",
@@ -242,7 +259,7 @@ def unwritten(traffic: Traffic, periods: Periods) -> Iterator[Finding]:
     flips = np.searchsorted(toggles, starts, "right")
     in_force = lit & (flips & 1 != initial)
     ends = np.minimum(ends, np.append(toggles, written)[flips].clip(max=written))
-    yield from _unwritten_finding(
+    yield from _unwritten(
         traffic,
         (starts[in_force], ends[in_force]),
         "dot_correction",
@@ -259,14 +276,14 @@ def _shifts_first_frame(traffic: Traffic, starts: Times, ends: Times) -> bool:
     return bool(2 * clocks > traffic.needs(traffic.part.registers[0]))
 
 
-def _unwritten_finding(
+def _unwritten(
     traffic: Traffic,
     spans: tuple[Times, Times],
     register: str,
     cause: str,
     cure: str,
     pins: tuple[str, ...],
-) -> Iterator[Finding]:
+) -> Iterator[Symptom]:
     starts, ends = (times[spans[0] < spans[1]] for times in spans)
     if not len(starts):
         return
@@ -280,16 +297,14 @@ def _unwritten_finding(
         message += f" That is one period of {format_time(length)}, while the first frame is sent."
     elif traffic.power_on and not was_sent(traffic, register, int(starts[0])):
         severity, message = "warning", f"{message} {cure}"
-    yield Finding(
-        "unwritten", severity, 1, int(starts[0]), message, pins, (int(starts[0]), int(ends[-1]))
-    )
+    yield Symptom(severity, int(starts[0]), message, pins, (int(starts[0]), int(ends[-1])))
 
 
 def status_reads(traffic: Traffic, periods: Periods) -> StatusReads:
     """The first SCLK↑ after a grayscale latch loads the flags that the latch took (D7 to D9)."""
     firsts, source = traffic.clocks_to(traffic.load_timestamps), "Status Information Output"
     # From the first clock with VPRG high, only the upper half of the last chip still comes out.
-    high_starts, high_stops = clock_runs(traffic, 1)
+    high_starts, high_stops = clock_runs(traffic.frames[traffic.port], 1)
     high = np.append(high_starts, NEVER)[np.searchsorted(high_stops, firsts - 1, "right")]
     bits = np.minimum(traffic.bits_out(firsts, firsts), (high - firsts).clip(96))
 
@@ -299,25 +314,25 @@ def status_reads(traffic: Traffic, periods: Periods) -> StatusReads:
     since_edge_1 = time_of(taken[early]) - periods.edge(1)[period[early]]
     early[early] = since_edge_1 < traffic.shortest(OPEN_FLAGS_VALID_NS * NS)
     early &= "GSCLK" not in traffic.trace.counted
-    findings = [] if count.any() else list(_asked_while_blanked(traffic, periods, firsts))
+    symptoms = [] if count.any() else list(_asked_while_blanked(traffic, periods, firsts))
     if early.any():
         message = (
             f"XLAT fell less than {OPEN_FLAGS_VALID_NS} ns after the first GSCLK of the period, so "
             f"the open flags were not valid yet ({traffic.part.cite(source)}). Pulse XLAT later."
         )
         times, pins = time_of(taken[early]), ("XLAT", "GSCLK", "BLANK")
-        findings.append(Finding.at("status-read", "warning", times, message, pins))
+        symptoms.append(Symptom("warning", times, message, pins))
 
     # The reserved bits may hold anything, and without DCPRG the dot correction is not known.
     compared = np.zeros(192, bool)
     compared[175:] = True
     compared[72:168] = traffic.seen("DCPRG")
-    return StatusReads(firsts, bits, ~early, findings, thermal_bit=True, ignored=~compared[::-1])
+    return StatusReads(firsts, bits, ~early, symptoms, thermal_bit=True, ignored=~compared[::-1])
 
 
 def _asked_while_blanked(
     traffic: Traffic, periods: Periods, firsts: ClockIndices
-) -> Iterator[Finding]:
+) -> Iterator[Symptom]:
     """Latches with BLANK high find no open LED (D7).
 
     Most firmware latches like that and ignores the status, so this takes a sign that it is wanted.
@@ -343,10 +358,11 @@ def _asked_while_blanked(
             f"least {OPEN_FLAGS_VALID_NS} ns into a PWM period."
         )
         times = frames.times[latch[asked]]
-        yield Finding.at("status-read", "warning", times, message, ("XLAT", "BLANK", "SOUT"))
+        yield Symptom("warning", times, message, ("XLAT", "BLANK", "SOUT"))
 
 
-def error_output(traffic: Traffic) -> Iterator[Finding]:
+@chip_status.finder()
+def error_output(traffic: Traffic) -> Iterator[Symptom]:
     """XERR shows heat at any time, and an open LED only while it is lit (D18)."""
     if not traffic.recorded("XERR"):
         return
@@ -379,83 +395,35 @@ def error_output(traffic: Traffic) -> Iterator[Finding]:
         sequel = "Check the LEDs, their supply and the chips' temperature."
     message = f"XERR is low {what} ({traffic.part.cite('Table 2')}). {sequel}"
     severity = "note" if expected else "warning"
-    yield Finding.at("chip-status", severity, falls, message, ("XERR", "BLANK"))
+    yield Symptom(severity, falls, message, ("XERR", "BLANK"))
 
 
 class TLC5940Traffic(Traffic):
-    causes = ("wrong-mode",)
-    effects = (
-        "latch-open",
-        "first-bit-lost",
-        "dot-correction-unused",
-        "latch-while-lit",
-    )
     frame_counter = TwoLengthCounter()
     pwm_edges = PWM_EDGES
     own_unwritten = True
     untested = "unless it is lit when XLAT falls, which takes BLANK low"
 
-    @cached_property
-    def _own_clocks(self) -> Counts:
-        return clocks_in_own_mode(self)
-
-    def own_findings(self) -> Iterator[Finding]:
-        if self.seen("SCLK", "XLAT"):
-            yield from wrong_modes(self, self._own_clocks)
-            yield from moves_while_open(self)
-            yield from unused_dot_correction(self)
-            yield from lost_first_bits(self) if self.seen("SIN") else ()
-            yield from self._doubtful_trims()
-        if self.seen("BLANK", "GSCLK", *self.port.inputs):
-            yield from latches_in_mid_period(self, self.periods)
-            yield from unwritten(self, self.periods)
-        yield from error_output(self)
-
     def status_reads(self) -> StatusReads:
         return status_reads(self, self.periods)
 
-    def data_clocks(self, frames: Frames) -> Counts:
-        """One clock more than a frame is the extra clock (D10), unless it plainly comes last."""
-        own = self._own_clocks
-        grayscale, dot_correction = map(self.needs, self.part.registers)
-        extra = own == np.where(frames.of("grayscale"), grayscale, dot_correction) + 1
-        clocks, firsts, ends = self.clocks(), frames.ends[extra] - own[extra], frames.ends[extra]
-        first, second = (clocks[firsts + n + 1] - clocks[firsts + n] for n in (0, 1))
-        last, before_last = (clocks[ends - n] - clocks[ends - n - 1] for n in (1, 2))
-        set_apart = (last > 2 * before_last) & (4 * first <= 5 * second)
-        if 2 * np.count_nonzero(set_apart) > len(set_apart):
-            extra[extra] = ~set_apart
-        return np.where(extra, own - 1, own)
+    def filling_clocks(self, frames: FrameTable) -> Counts:
+        return frames.data_clocks
 
-    def filling_clocks(self, frames: Frames) -> Counts:
-        return self.data_clocks(frames)
-
-    def uncounted(self, frames: Frames, data_clocks: Counts) -> Mask:
+    def uncounted(self, frames: FrameTable) -> Mask:
         """A second pulse latches the same word again (D7), and `wrong-mode` tells of the others."""
         grayscale = frames.of("grayscale")
         again = np.insert(grayscale[1:] == grayscale[:-1], 0, False) & (frames.clocks == 0)
-        uncounted: Mask = again | mixed_frames(self, self._own_clocks) | self._hidden_trims
+        uncounted: Mask = again | mixed_frames(frames) | self.hidden_trims
         return uncounted
 
     @cached_property
-    def _hidden_trims(self) -> Mask:
+    def hidden_trims(self) -> Mask:
         """With VPRG unrecorded, a few frames of half the length are probably dot correction."""
         clocks, half = self.frames[self.port].clocks, self.needs(self.part.registers[1])
         halves = np.isin(clocks, (half, half + 1)) & (not self.seen("VPRG"))
         hidden: Mask = halves & (halves.sum() <= np.count_nonzero(clocks >= 2 * half))
         return hidden
-
-    def _doubtful_trims(self) -> Iterator[Finding]:
-        """Dot correction is usual at start-up. Among grayscale, half a frame may be a mistake."""
-        frames = self.frames[self.port]
-        begun = np.logical_or.accumulate(frames.clocks >= self.needs(self.part.registers[0]))
-        if (hits := self._hidden_trims & begun).any():
-            message = (
-                f"A frame of {frames.clocks[hits][0]:,} clocks was assumed to be dot correction, "
-                "but VPRG was not recorded. If VPRG was low, this is half a grayscale frame. "
-                "Record VPRG and name it with --pin, or use --tie VPRG=low."
-            )
-            yield self.at_latches(frames, hits, "uncertain", "warning", message)
 
     def short_frame_hint(self, clocks: int) -> str:
         if clocks == 1:
@@ -490,11 +458,25 @@ class TLC5940Traffic(Traffic):
 
     def notes(self) -> Iterator[str]:
         yield from super().notes()
-        if self._hidden_trims.any():
+        if self.hidden_trims.any():
             yield (
                 "Some frames have the length of dot correction, which cannot be seen without VPRG. "
                 "They are listed as grayscale. Record VPRG too."
             )
+
+
+@uncertain.finder()
+def doubtful_trims(traffic: TLC5940Traffic) -> Iterator[Symptom]:
+    """Dot correction is usual at start-up. Among grayscale, half a frame may be a mistake."""
+    frames = traffic.frames[traffic.port]
+    begun = np.logical_or.accumulate(frames.clocks >= traffic.needs(traffic.part.registers[0]))
+    if (hits := traffic.hidden_trims & begun).any() and traffic.seen("SCLK", "XLAT"):
+        message = (
+            f"A frame of {frames.clocks[hits][0]:,} clocks was assumed to be dot correction, "
+            "but VPRG was not recorded. If VPRG was low, this is half a grayscale frame. "
+            "Record VPRG and name it with --pin, or use --tie VPRG=low."
+        )
+        yield traffic.at_latches(frames, hits, "warning", message)
 
 
 TRAFFIC = TLC5940Traffic

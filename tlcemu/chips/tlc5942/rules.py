@@ -4,53 +4,52 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.finding import Finding
-from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Frames, StatusReads, Traffic
+from tlcemu.check.rules.pwm import latch_while_lit
+from tlcemu.check.table import Stage, Symptom, Topic, rule
+from tlcemu.check.traffic import MOST_SPARE_CLOCKS, StatusReads, Traffic
 from tlcemu.chips.tlc5942.facts import OPEN_DETECTION_EDGE, PWM_EDGES
-from tlcemu.decode.arrays import Counts, Mask, count_between, previous
-from tlcemu.decode.chain import Estimate, FrameCounter, frame_ends
-from tlcemu.parts import SerialPort, change, fall, rise
+from tlcemu.decode.arrays import Counts, Mask, count_between
+from tlcemu.decode.chain import Estimate, FrameCounter
+from tlcemu.decode.frames import FrameTable, PortFrames
+from tlcemu.parts import change, fall, rise
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import (
-    Changes,
     ClockIndices,
     Timestamps,
 )
-from tlcemu.trace.changes import count_to, is_high, latest, timestamps_of
+from tlcemu.trace.changes import is_high, latest, timestamps_of
 from tlcemu.units import counted
 
 _TWO_CHANNELS = 24
 
 
-def clocks_since_blank(changes: Changes) -> Counts:
-    """The clocks of each grayscale frame that came after BLANK last rose."""
-    latches = changes.timestamps(rise("XGSLAT"))
-    ends = count_to(changes, rise("GSSCLK"), latches)
-    since = count_to(changes, rise("GSSCLK"), latest(changes, rise("BLANK"), latches))
-    return ends - np.maximum(previous(ends, 0), since)
-
-
 class PwmAwareCounter(FrameCounter):
-    def data_clocks(self, changes: Changes, port: SerialPort) -> Counts:
+    def data_clocks(self, frames: PortFrames) -> Counts:
+        """The clocks of each grayscale frame that came after BLANK last rose."""
+        changes, port, clocks = frames.changes, frames.port, frames.clocks
         if port.clock != "GSSCLK":
-            return super().data_clocks(changes, port)
-        blank = changes.pins["BLANK"]
-        if not len(blank.times):
-            # With BLANK unrecorded or stuck, a frame may follow whole periods. But a long chain's
-            # frame is longer than a period by itself.
-            clocks = super().data_clocks(changes, port)
-            rest = clocks % PWM_EDGES
-            clocks = np.where((clocks % port.bits == 0) & (rest % port.bits > 0), clocks, rest)
-            # With BLANK stuck high, PWM clocks look like data, so dot correction decides.
-            return clocks * (not blank.initial or not len(changes.times(rise("XDCLAT"))))
-        blanked = is_high(changes, "BLANK", changes.timestamps(rise("XGSLAT")))
-        return np.where(blanked, clocks_since_blank(changes), 0)
+            return clocks
+        if len(changes.pins["BLANK"].times):
+            since = frames.clocks_to(latest(changes, rise("BLANK"), frames.timestamps))
+            return clocks.clip(max=frames.ends - since)
+        # With BLANK unrecorded or stuck, a frame may follow whole periods. But a long chain's
+        # frame is longer than a period by itself.
+        rest = clocks % PWM_EDGES
+        return np.where((clocks % port.bits == 0) & (rest % port.bits > 0), clocks, rest)
 
-    def fallback(self, changes: Changes) -> Estimate:
-        port = changes.part.serial_ports[0]
-        spans = _data_spans(changes, port)
+    def votes(self, frames: PortFrames) -> Counts:
+        changes, blank = frames.changes, frames.changes.pins["BLANK"]
+        if frames.port.clock != "GSSCLK":
+            return frames.data_clocks
+        if len(blank.times):
+            return frames.data_clocks * is_high(changes, "BLANK", frames.timestamps)
+        # With BLANK stuck high, PWM clocks look like data, so dot correction decides.
+        return frames.data_clocks * (not blank.initial or not len(changes.times(rise("XDCLAT"))))
+
+    def fallback(self, frames: PortFrames) -> Estimate:
+        port, spans = frames.port, _data_spans(frames)
         if not (span := int(spans.max(initial=0))):
-            return super().fallback(changes)
+            return super().fallback(frames)
         chain = -(-span // port.bits)
         # Data that reaches the top channels in most frames is unlikely to have a dark chip beyond.
         full = np.count_nonzero(spans > chain * port.bits - _TWO_CHANNELS) > max(1, len(spans) / 2)
@@ -58,12 +57,11 @@ class PwmAwareCounter(FrameCounter):
         return Estimate(chain, reason, False, 0, None if full else "dark chips may lie beyond")
 
 
-def _data_spans(changes: Changes, port: SerialPort) -> Counts:
+def _data_spans(frames: PortFrames) -> Counts:
     """The clocks from the first change of the data pin in each frame to the frame's latch."""
-    clocks, data = changes.times(rise(port.clock)), changes.times(change(port.data))
-    latches, ends = changes.times(rise(port.latch)), frame_ends(changes, port)
-    starts = previous(ends, 0)
-    latches, starts, ends = (values[ends > starts] for values in (latches, starts, ends))
+    port, clocks = frames.port, frames.clock_times
+    data, used = frames.changes.times(change(port.data)), frames.clocks > 0
+    latches, starts, ends = frames.times[used], frames.starts[used], frames.ends[used]
     # The change back to the idle level, before a frame's first clock, is no data.
     first = np.searchsorted(data, clocks[starts], "right")
     changed = first < np.searchsorted(data, latches)
@@ -78,7 +76,6 @@ _PADDING_CHANGES = 3
 
 class TLC5942Traffic(Traffic):
     frame_counter = PwmAwareCounter()
-    effects = ("pushed-out", "latch-while-lit")
     pwm_edges = PWM_EDGES
     untested = f"unless it is on at clock {OPEN_DETECTION_EDGE} of a PWM period"
 
@@ -86,24 +83,11 @@ class TLC5942Traffic(Traffic):
     def pwm_clock(self) -> str:
         return "GSSCLK"
 
-    def own_findings(self) -> Iterator[Finding]:
-        yield from _latches_while_lit(self)
-        yield from _pushed_out(self)
-
-    def data_clocks(self, frames: Frames) -> Counts:
-        if frames.port != self.port:
-            return frames.clocks
-        clocks = clocks_since_blank(self.changes) * self.seen("BLANK")
-        if len(self.changes.pins["BLANK"].times):
-            return clocks
-        # With BLANK stuck, nothing separates the clocks of a period from those of a frame.
-        return np.where(clocks > self.port.bits * self.chain + MOST_SPARE_CLOCKS, 0, clocks)
-
-    def filling_clocks(self, frames: Frames) -> Counts:
+    def filling_clocks(self, frames: FrameTable) -> Counts:
         """PWM clocks fill nothing if the controller sends its data only while BLANK is high."""
-        if frames.port != self.port:
+        if frames.port != self.port or not len(self.changes.pins["BLANK"].times):
             return frames.clocks
-        blanked, need = self.data_clocks(frames), self.port.bits * self.chain
+        blanked, need = frames.data_clocks, self.port.bits * self.chain
         short = (2 * blanked >= need) & (blanked < need) & (frames.clocks > blanked)
         if not short.any():
             return frames.clocks
@@ -113,6 +97,11 @@ class TLC5942Traffic(Traffic):
         if count_between(moves, first[short], (frames.ends - blanked)[short]).any():
             return frames.clocks
         return np.where(short, blanked, frames.clocks)
+
+    def uncounted(self, frames: FrameTable) -> Mask:
+        """With BLANK stuck, nothing separates the clocks of a period from those of a frame."""
+        is_stuck = frames.port == self.port and not len(self.changes.pins["BLANK"].times)
+        return (frames.clocks > frames.whole + MOST_SPARE_CLOCKS * self.seen("BLANK")) & is_stuck
 
     def status_reads(self) -> StatusReads:
         return _status_reads(self)
@@ -125,17 +114,18 @@ def _status_reads(traffic: Traffic) -> StatusReads:
     # The model's open flags are unknown until the first edge 33. After power-on, so are a chip's.
     unknown = (load.bits.unknown >> top & 1 for load in traffic.replay.status_loads)
     valid = ~(np.fromiter(unknown, bool) & traffic.power_on & traffic.seen("BLANK"))
-    findings = []
+    symptoms = []
     if (high := is_high(traffic.changes, "GSSCLK", frames.timestamps)).any():
         message = (
             "GSSCLK was high when XGSLAT rose. To read status it must be low "
             f"({traffic.part.datasheet}, Figure 11). Let the clock idle low."
         )
-        findings.append(traffic.at_latches(frames, high, "status-read", "warning", message))
-    return StatusReads(firsts, traffic.bits_out(firsts, firsts), valid, findings, thermal_bit=True)
+        symptoms.append(traffic.at_latches(frames, high, "warning", message))
+    return StatusReads(firsts, traffic.bits_out(firsts, firsts), valid, symptoms, thermal_bit=True)
 
 
-def _latches_while_lit(traffic: Traffic) -> Iterator[Finding]:
+@latch_while_lit.finder()
+def latches_while_lit(traffic: Traffic) -> Iterator[Symptom]:
     """New grayscale values count from the next clock, even in mid-period (C7)."""
     frames = traffic.frames[traffic.port]
     lit = ~is_high(traffic.changes, "BLANK", frames.timestamps)
@@ -145,10 +135,11 @@ def _latches_while_lit(traffic: Traffic) -> Iterator[Finding]:
             "of a PWM period, so LEDs may go out early or light twice "
             f"({traffic.part.datasheet}, Grayscale Function). Take BLANK high before XGSLAT."
         )
-        yield traffic.at_latches(frames, lit, "latch-while-lit", "warning", message)
+        yield traffic.at_latches(frames, lit, "warning", message)
 
 
-def _pushed_out(traffic: Traffic) -> Iterator[Finding]:
+@rule("pushed-out", Stage.FRAMING, Topic.ENABLE)
+def pushed_out(traffic: Traffic) -> Iterator[Symptom]:
     """A frame of data is followed by so many idle clocks that some of it is lost (C3)."""
     frames, need = traffic.frames[traffic.port], traffic.needs(traffic.part.register("grayscale"))
     clocks, hits = traffic.clocks(), frames.clocks > need
@@ -185,7 +176,7 @@ def _pushed_out(traffic: Traffic) -> Iterator[Finding]:
         f"({traffic.part.datasheet}, Terminal Functions). Send the frame in the last "
         f"{need:,} clocks before XGSLAT."
     )
-    yield traffic.at_latches(frames, hits, "pushed-out", "warning", message, ("all-zeros",))
+    yield traffic.at_latches(frames, hits, "warning", message, Topic.DATA)
 
 
 def _only_pwm_ran(

@@ -1,11 +1,12 @@
 """Runs the rules of `tlcemu check` on what the attached chips have seen."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from tlcemu.check import Finding, Report, check
-from tlcemu.check.finding import SEVERITIES
+from tlcemu.check import Report
+from tlcemu.check.run import check_source
+from tlcemu.check.source import SourceFacts
 from tlcemu.check.table import allowed_names
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
@@ -14,9 +15,6 @@ from tlcemu.trace import Trace
 from tlcemu.units import format_time
 
 _log = logging.getLogger("tlcemu")
-_NOTHING_LIT = ("no-traffic", "never-enabled", "no-pwm-clock", "all-zeros", "zero-current")
-_FRAME_LENGTH_RULES = ("bit-count", "chain-length")
-_RESEND = "Have the design send its frames and settings again from time to time."
 
 
 class BrokenRule(AssertionError):
@@ -46,27 +44,17 @@ class Checker:
 
     def reports(self, traces: Sequence[Trace]) -> list[Report]:
         # A design cannot know of a power cycle, so the frame that one cuts short is no mistake.
-        return [self._check(trace, power_on=n == 0) for n, trace in enumerate(traces)]
+        return [self._check(trace, n == 0, SourceFacts()) for n, trace in enumerate(traces)]
 
     def report(self, traces: Sequence[Trace]) -> Report:
         """`traces` has one for each time that the chips were powered on."""
-        reports = self.reports(traces)
-        # That no LED lit before a power cycle is no mistake if one does after it.
-        earlier = (finding for report in reports[:-1] for finding in report.findings)
-        findings = [*(f for f in earlier if f.rule not in _NOTHING_LIT), *reports[-1].findings]
-        if any(report.replay.latches for report in reports[:-1]):
-            findings = [_not_refreshed(f) if f.rule == "no-traffic" else f for f in findings]
-        if reports[-1].replay.latches and "unwritten" not in self._allowed[reports[-1].part]:
-            findings += _not_restored(reports)
-        # A serial output follows the rising clock edge, which from a controller would be a mistake.
-        if any(f.rule == "spi-mode" for f in findings) and self._fed_by_chips():
-            findings = [f for f in findings if f.rule != "spi-mode"]
         notes = [
             f"The design has no signal for {pin}, so it is assumed low."
             for pin in sorted(self.circuit.wirings[0].assumed)
         ]
-        last = replace(reports[-1], notes=(*notes, *reports[-1].notes))
-        return _combined(last, findings, reports)
+        facts = SourceFacts(notes=notes, data_from_chip=self._fed_by_chips())
+        earlier = [self._check(trace, n == 0, facts) for n, trace in enumerate(traces[:-1])]
+        return self._check(traces[-1], not earlier, replace(facts, before_power_cycle=earlier))
 
     def verdict(self, traces: Sequence[Trace]) -> BrokenRule | None:
         """Returns the findings that fail the test as an exception, and logs the others."""
@@ -91,61 +79,28 @@ class Checker:
             "\n".join(["the chips' inputs break a rule of `tlcemu check`:", *map(str, failures)])
         )
 
-    def _check(self, trace: Trace, power_on: bool) -> Report:
+    def _check(self, trace: Trace, power_on: bool, facts: SourceFacts) -> Report:
+        def checked(trace: Trace, part: Part, chain: int | None, facts: SourceFacts) -> Report:
+            allowed, display = self._allowed[part], self.circuit.display
+            rext = None if self.circuit.is_mixed else self._rext
+            return check_source(
+                lambda *_: facts, trace, part, chain, power_on, allowed, rext=rext, display=display
+            )
+
         wirings = self.circuit.wirings
         if not self.circuit.is_mixed:
-            part, display = wirings[0].part, self.circuit.display
-            length = None if display else wirings[0].chain
-            allowed = self._allowed[part]
-            return check(trace, part, length, power_on, allowed, rext=self._rext, display=display)
+            chain = None if self.circuit.display else wirings[0].chain
+            return checked(trace, wirings[0].part, chain, facts)
         # The rules know chains of one kind, so each kind is checked as if it made up the chain.
         bits = sum(each.part.serial_ports[0].bits * each.chain for each in wirings)
-        reports, findings = [], dict[tuple[str, str | None, int], Finding]()
-        for part, wiring in {each.part: each for each in wirings}.items():
-            length, left_over = divmod(bits, part.serial_ports[0].bits)
-            own = wiring.trace(trace.waves, trace.start, trace.end)
-            reports.append(check(own, part, length, power_on, self._allowed[part]))
-            for finding in reports[-1].findings:
-                if finding.rule in _FRAME_LENGTH_RULES:
-                    if left_over:
-                        continue
-                    if length != sum(each.chain for each in wirings):
-                        counted_as = f"The mixed chain is counted as {part.chain_title(length)}."
-                        finding = replace(finding, message=f"{counted_as} {finding.message}")
-                findings.setdefault((finding.rule, finding.limit, finding.time), finding)
-        return _combined(reports[0], findings.values(), reports)
-
-
-def _not_refreshed(finding: Finding) -> Finding:
-    message = (
-        f"Nothing was latched after the power cycle, so what the LEDs show is unknown. {_RESEND}"
-    )
-    return replace(finding, severity="warning", message=message)
-
-
-def _not_restored(reports: Sequence[Report]) -> Iterator[Finding]:
-    """Each register that lost its value in a power cycle, and has not had a whole new one."""
-    *earlier, last = (report.replay for report in reports)
-    for register in last.part.registers:
-        written = [
-            replay.final[register.output]
-            for replay in earlier
-            if any(latch.register == register.name for latch in replay.latches)
-        ]
-        final = last.final[register.output]
-        if not written or written[-1].unknown or written[-1] == final:
-            continue
-        if final.unknown or all(latch.register != register.name for latch in last.latches):
-            message = (
-                f"The {register.title} latch lost its value in the power cycle, and no whole frame "
-                f"was written to it afterwards. {_RESEND}"
+        facts = replace(facts, mixed_chips=sum(each.chain for each in wirings))
+        reports: list[Report] = []
+        for part, wiring in reversed({each.part: each for each in wirings}.items()):
+            chain, left_over = divmod(bits, part.serial_ports[0].bits)
+            own = replace(facts, fills_whole_chips=not left_over, other_parts=reports[-1:])
+            if part != wirings[0].part:
+                own = replace(own, before_power_cycle=())
+            reports.append(
+                checked(wiring.trace(trace.waves, trace.start, trace.end), part, chain, own)
             )
-            yield Finding("unwritten", "warning", 1, last.trace.start, message)
-
-
-def _combined(base: Report, findings: Iterable[Finding], reports: Sequence[Report]) -> Report:
-    return replace(
-        base,
-        findings=tuple(sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))),
-        allowed=tuple(finding for report in reports for finding in report.allowed),
-    )
+        return reports[-1]

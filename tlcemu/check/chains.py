@@ -1,28 +1,39 @@
-"""Checks a display: each of its chains, and then its rows."""
+"""Runs the model for a chain, or for each chain of a display."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 from tlcemu.capture.reader import CaptureReader
-from tlcemu.check.conclude import joined_findings
-from tlcemu.check.result import Report
-from tlcemu.check.rules.by_pin import SharedPinRules
-from tlcemu.check.rules.rows import row_findings
-from tlcemu.check.traffic import Rule
-from tlcemu.decode.chain import estimate_chain
+from tlcemu.decode.chain import Estimate, estimate_chain
 from tlcemu.decode.loading import Loaded, load
-from tlcemu.decode.ringing import without_ringing
 from tlcemu.display import Display, get_display
 from tlcemu.display.description import chips_needed
-from tlcemu.display.picture import Picture
 from tlcemu.files import StrPath
 from tlcemu.parts import MAX_CHAIN, Part, check_chip
 from tlcemu.replay import Replay
 from tlcemu.replay.parallel import parallel_replays
 from tlcemu.trace import Fault, Trace, resolve
+
+
+class ChainRun(NamedTuple):
+    loaded: Loaded
+    replay: Replay
+    estimate: Estimate | None
+    """None if the length was given."""
+
+
+def run_chain(
+    loaded: Loaded, part: Part, chain: int | None, power_on: bool, replay: Replay | None = None
+) -> ChainRun:
+    """`replay` is the model's run, if that has been made already."""
+    changes, estimate = replay.changes if replay else resolve(loaded.trace, part), None
+    if chain is None:
+        estimate = estimate_chain(changes, power_on)
+        chain = estimate.chain
+    if replay is None or replay.chain != chain:
+        replay = Replay(loaded.trace, changes, chain)
+    return ChainRun(loaded, replay, estimate)
 
 
 class ChainLength(NamedTuple):
@@ -49,27 +60,23 @@ def load_display(
     return load(capture, part, **reading, wiring=wiring), found[0]
 
 
-def check_display(
-    loaded: Loaded,
-    part: Part,
-    display: Display,
-    given: int | None,
-    power_on: bool,
-    check_chain: Callable[[Loaded, int | None, tuple[Rule, ...], Replay | None], Report],
-) -> Report:
+def display_chains(
+    loaded: Loaded, part: Part, display: Display, given: int | None, power_on: bool
+) -> list[ChainRun]:
+    """Runs the model for each chain, and for all at once if they are equally long."""
     chains = _split_chains(loaded, part, display)
     lengths = _chain_lengths(chains, part, display, given, power_on)
     chains = _with_own_faults(chains, loaded.trace, [length.chips for length in lengths])
-    pin_rules, reports = SharedPinRules(display.own_pins), []
-    replays = None
+    replays: Sequence[Replay | None] | None = None
     if len({length.chips for length in lengths}) == 1:
         resolved = [(chain.trace, resolve(chain.trace, part)) for chain in chains]
         replays = parallel_replays(loaded.trace, resolved, lengths[0].chips)
-    for number, (chips, from_traffic) in enumerate(lengths):
-        rules = (partial(pin_rules, display.chains[number].name),)
-        replay = replays[number] if replays else None
-        reports.append(check_chain(chains[number], None if from_traffic else chips, rules, replay))
-    return _joined_report(display, reports, loaded)
+    return [
+        run_chain(chain, part, None if length.from_traffic else length.chips, power_on, replay)
+        for chain, length, replay in zip(
+            chains, lengths, replays or [None] * len(chains), strict=True
+        )
+    ]
 
 
 def _split_chains(loaded: Loaded, part: Part, display: Display) -> list[Loaded]:
@@ -103,8 +110,7 @@ def _chain_lengths(
     framing = {pin for port in part.serial_ports for pin in (port.clock, port.latch)}
     in_step, seen = display.own_pins.isdisjoint(framing), list[int]()
     for chain in chains:
-        changes = without_ringing(resolve(chain.trace, part), chain.trace.end)
-        estimate = estimate_chain(changes, power_on)
+        estimate = estimate_chain(resolve(chain.trace, part), power_on)
         if in_step and estimate.firm:
             seen = [estimate.chain] * len(chains)
             break
@@ -133,33 +139,3 @@ def _with_own_faults(
 
 def _faults_of(faults: Iterable[Fault], first: int, chips: int) -> Iterator[Fault]:
     return (f._replace(chip=f.chip - first) for f in faults if first <= f.chip < first + chips)
-
-
-def _joined_report(display: Display, reports: Sequence[Report], loaded: Loaded) -> Report:
-    """The first chain's report, with the findings of all and with the picture."""
-    by_name = dict(zip((chain.name for chain in display.chains), reports, strict=True))
-    signals = {name: loaded.trace.waves[name] for name in display.row_signals}
-    picture = Picture(display, [report.replay for report in reports], signals)
-    findings = joined_findings({name: report.findings for name, report in by_name.items()})
-    firsts = accumulate((report.chain for report in reports), initial=0)
-    reads = [report.status_reads for report in reports if report.status_reads is not None]
-    notes = [note for report in reports for note in report.notes]
-    if display.name == "hub75" and display.rows is None:
-        notes.append(
-            "No address line A to E was found, so all rows are drawn as one. If they have other "
-            "names, give them in a display file."
-        )
-    return replace(
-        reports[0],
-        findings=(*findings, *row_findings(picture, reports[0].traffic)),
-        notes=tuple(dict.fromkeys(notes)),
-        warnings=tuple(dict.fromkeys(text for report in reports for text in report.warnings)),
-        reported=tuple(
-            fault._replace(chip=first + fault.chip)
-            for report, first in zip(reports, firsts, strict=False)
-            for fault in report.reported
-        ),
-        status_reads=sum(reads) if reads else None,
-        display=picture,
-        chains=by_name,
-    )
