@@ -7,6 +7,7 @@ import numpy as np
 
 from tlcemu.firmware import Firmware
 from tlcemu.trace import Wave
+from tlcemu.trace.runs import Runs
 
 PROGRAMS = Path(__file__).with_name("programs")
 EXAMPLES = Path(__file__).parents[2] / "examples" / "firmware"
@@ -59,7 +60,9 @@ class Monitor(Firmware):
 
     def wave(self, pin):
         samples = [each.samples(pin) for each in self._run.recording.slices]
-        return Wave.of(*map(np.concatenate, zip(*samples, strict=True)))
+        runs = [each.runs[pin] for each in self._run.recording.slices if pin in each.runs]
+        outline = Wave.of(*map(np.concatenate, zip(*samples, strict=True)))
+        return outline.with_runs(Runs.joined(runs))
 
     def changes(self, pin, since=0, cycle=CYCLE):
         """Each change after a time, as its cycle and its level."""

@@ -8,6 +8,7 @@ from tlcemu import progress
 from tlcemu.capture import limits
 from tlcemu.capture.reader import CaptureReader, LevelSamples, Signal, Unreadable
 from tlcemu.trace import Wave, X, Z
+from tlcemu.trace.runs import shortest_gap
 
 
 def gather(
@@ -38,10 +39,17 @@ def gather(
                 )
             if end is not None and reader.start is not None and reader.end > end:
                 break
-    return [
-        Wave(np.frombuffer(wave.times, np.int64), np.frombuffer(wave.levels, np.uint8))
-        for wave in builders
-    ]
+    waves = []
+    for n, (signal, built) in enumerate(zip((*signals, *spare), builders, strict=True)):
+        wave = Wave(np.frombuffer(built.times, np.int64), np.frombuffer(built.levels, np.uint8))
+        if runs := reader.runs(signal):
+            is_cut = n >= len(signals) and len(wave.times) >= limits.MAX_SPARE_CHANGES
+            last = wave.times[-1] if is_cut else reader.end if end is None else end
+            wave = wave.with_runs(
+                runs[(wave.times[0] < runs.first_times) & (runs.first_times <= last)]
+            )
+        waves.append(wave)
+    return waves
 
 
 class _WaveBuilder:
@@ -68,6 +76,15 @@ class _WaveBuilder:
 
 def cropped(wave: Wave, start: int, end: int) -> Wave:
     """The part from `start` to `end`, which begins with the level at the cut."""
+    if wave.runs:
+        runs = wave.runs.within(start, end)
+        # The pulses that the two cuts go through become single changes.
+        inside = wave.all_times[slice(*np.searchsorted(wave.all_times, (start, end), "right"))]
+        cut = np.append(inside[:1], inside[-2:])
+        if runs:
+            cut = cut[runs.count_to(cut) == runs.count_to(cut - 1)]
+        times = np.sort(np.append(cropped(wave.outline, start, end).times, cut))
+        return Wave.of(times, wave.at(times)).with_runs(runs)
     first, after = np.searchsorted(wave.times, (start, end), "right").tolist()
     part = slice(max(first - 1, 0), after)
     times, levels = wave.times[part], wave.levels[part]
@@ -79,7 +96,8 @@ def cropped(wave: Wave, start: int, end: int) -> Wave:
 
 def inverted(wave: Wave) -> Wave:
     """The output of an inverter, which is unknown while its input floats."""
-    return Wave.of(wave.times, np.where(wave.levels < Z, wave.levels ^ 1, X))
+    times, levels = wave.outline
+    return Wave.of(times, np.where(levels < Z, levels ^ 1, X)).with_runs(wave.runs)
 
 
 def without_glitches(wave: Wave, longest: int) -> Wave:
@@ -87,6 +105,8 @@ def without_glitches(wave: Wave, longest: int) -> Wave:
 
     A ringing edge moves to the time at which it settles. The first and last levels are kept.
     """
+    if shortest_gap(wave.all_times) > longest:
+        return wave
     keep = np.ones(len(wave.times), bool)
     keep[1:-1] = np.diff(wave.times)[1:] > longest
     return wave if keep.all() else Wave.of(wave.times[keep], wave.levels[keep])

@@ -14,6 +14,7 @@ import numpy as np
 from tlcemu.capture import limits
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.trace import MAX_TIME, Levels, Times, X, Z
+from tlcemu.trace.runs import Runs
 from tlcemu.units import SECOND, format_time
 
 NO_LEVEL = 255
@@ -125,6 +126,10 @@ class CaptureReader(ABC):
         self, signals: Sequence[Signal], advance: Callable[[int], None]
     ) -> Iterator[Sequence[LevelSamples]]:
         """Reads the capture block by block, and yields the samples of each of `signals`."""
+
+    def runs(self, signal: Signal) -> Runs | None:
+        """The steady pulses of a signal that `batches` leaves out."""
+        return None
 
     def projected_changes(self, signals: Sequence[Signal], held: int, end: int | None) -> int:
         """A lower bound on the number of changes up to `end`, given the `held` so far."""

@@ -4,8 +4,9 @@ tlcemu writes a line of JSON to set it up, and the process answers `{}`. Then tl
 for each slice of simulated time. The answer is a line of JSON and then, for each pin in its
 `changes`, that many 32-bit words. A word is `ticks << 2 | level`, at the time
 `start + ticks * tick` in picoseconds. Each of its `warnings` is a rule, a message and the ticks of
-its occurrences. `clock_pulses` counts those of CLKO, and `spi_buses` has the pins of each SPI that
-has sent something.
+its occurrences. `runs` has, by pin, the steady pulses between its words: for each run its
+first tick, width, period and count of pulses. `clock_pulses` counts those of CLKO, and `spi_buses`
+has the pins of each SPI that has sent something.
 The process ends when its standard input closes, so it never outlives tlcemu.
 """
 

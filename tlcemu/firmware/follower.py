@@ -12,7 +12,6 @@ from tlcemu.model.recorder import OutputRecorder
 from tlcemu.replay.lights import on_time
 from tlcemu.trace import (
     Fault,
-    Wave,
     first_timestamp,
 )
 
@@ -27,7 +26,7 @@ class Follower:
         """Takes the slices and faults that are new. A fault comes between two slices."""
         for each in slices[self._slices_done :]:
             self._set_faults(faults, each.start)
-            waves = {pin: Wave.of(*each.samples(pin)) for pin in self._live.input_signals}
+            waves = {pin: each.wave(pin) for pin in self._live.input_signals}
             self._live.follow(waves, each.end)
         self._slices_done = len(slices)
         self._set_faults(faults, None)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from tlcemu.capture import limits
 from tlcemu.capture.reader import NO_SAMPLES, CaptureReader, LevelSamples, Signal
-from tlcemu.trace import Times, Z
+from tlcemu.trace import Times, Wave, Z
+from tlcemu.trace.runs import Runs
 
 CLKO = "CLKO"
 """An AVR's clock output. It rises in the middle of each tick, and so needs no words."""
@@ -33,13 +34,19 @@ class Slice(NamedTuple):
     end: int
     tick: float
     words: Mapping[str, bytes]
-    clock_changes: int
+    runs: Mapping[str, Runs]
+    clock_pulses: int
+
+    def wave(self, pin: str) -> Wave:
+        return Wave.of(*self.samples(pin)).with_runs(self.runs.get(pin))
 
     def samples(self, pin: str) -> LevelSamples:
-        if pin == CLKO and self.clock_changes:
-            halves = np.arange(self.clock_changes)
-            times = tick_times(self.start, self.tick / 2, halves)
-            return LevelSamples(times, (halves & 1).astype(np.uint8))
+        """The changes that are not in runs."""
+        if pin == CLKO and self.clock_pulses:
+            halves = np.array([0, 2 * self.clock_pulses - 1])
+            return LevelSamples(
+                tick_times(self.start, self.tick / 2, halves), np.arange(2, dtype=np.uint8)
+            )
         if pin not in self.words:
             return NO_SAMPLES
         words = np.frombuffer(self.words[pin], "<u4")
@@ -61,18 +68,21 @@ class PinRecording:
         self.slices: list[Slice] = []
         self.changes: Counter[str] = Counter()
         self.spi_buses: list[SpiBus] = []
-        self._last_changes = 0
+        self._stored = self._last_changes = 0
         self._outputs: set[str] = set()
         self._uart_pins: set[str] = set()
 
     def add(self, reply: Mapping[str, Any], words: Mapping[str, bytes]) -> None:
-        clock = 2 * reply.get("clock_pulses", 0)
+        start, tick, clock = reply["start"], reply["tick"], reply.get("clock_pulses", 0)
+        runs = {pin: Runs.of(start, tick, rows) for pin, rows in reply.get("runs", ())}
+        if clock > 1:
+            runs[CLKO] = Runs.of(start, tick / 2, [(1, 1, 2, clock - 1)])
         if words or clock:
-            self.slices.append(Slice(reply["start"], reply["end"], reply["tick"], words, clock))
-        if clock:
-            self.changes[CLKO] += clock
-        self._last_changes = clock + sum(count for _, count in reply["changes"])
-        self.changes.update(dict(reply["changes"]))
+            self.slices.append(Slice(start, reply["end"], tick, words, runs, clock))
+        self.changes.update(dict(reply["changes"]) | ({CLKO: 2} if clock else {}))
+        self.changes.update({pin: int(each.edges_before[-1]) for pin, each in runs.items()})
+        self._last_changes = sum(count for _, count in reply["changes"])
+        self._stored += self._last_changes
         self._outputs.update(reply["outputs"])
         self._uart_pins = set(reply["uart_pins"])
         self.spi_buses = [SpiBus(*pins) for pins in reply["spi_buses"]]
@@ -81,7 +91,7 @@ class PinRecording:
     def is_full(self) -> bool:
         """Whether another slice might pass the limit on changes."""
         room = max(2 * self._last_changes, limits.MAX_CHANGES // 20)
-        return self.changes.total() + room > limits.MAX_CHANGES
+        return self._stored + room > limits.MAX_CHANGES
 
     @property
     def idle_selects(self) -> set[str]:
@@ -111,6 +121,10 @@ class RecordingReader(CaptureReader):
 
     def __str__(self) -> str:
         return self._name
+
+    def runs(self, signal: Signal) -> Runs:
+        pin = self._pins[signal.channel]
+        return Runs.joined([each.runs[pin] for each in self._slices if pin in each.runs])
 
     def batches(
         self, signals: Sequence[Signal], advance: Callable[[int], None]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tlcemu.model.bits import ZERO, Bits, Bytes, Layout, ones, pack, unknown, word_fields, word_of
 from tlcemu.parts import Part, Register, check_chain
-from tlcemu.trace import Fault, Timestamps, time_of
+from tlcemu.trace import ClockIndices, Fault, Timestamps, time_of
 
 Value = int | None | list[int | None]
 """One chip's share of a register: a word, or a list by output. None if any bit is unknown."""
@@ -112,13 +112,27 @@ class Thresholds(NamedTuple):
         return Bits(*map(word_of, self.rows(np.array([count]))))
 
 
+class Repeats(NamedTuple):
+    """Whole PWM periods in a row, which differ only in their clocks."""
+
+    firsts: ClockIndices
+    """Where the edges of each start, among those of the step."""
+    edges: ClockIndices
+    ends: Timestamps
+    """The rise of the blanking pin that ends each."""
+
+
 class Pwm(NamedTuple):
-    """Channels during `edges` edges that count from `first`, where `gate` is 1."""
+    """Channels during `edges` edges that count from `first`, where `gate` is 1.
+
+    With `repeats`, the count starts again in each period, and `edges` is the most that one has.
+    """
 
     thresholds: Thresholds
     first: int
     edges: int
     gate: int
+    repeats: Repeats | None = None
 
 
 OutputSegment = Sliding | Pwm
@@ -238,6 +252,10 @@ class ChainModel(ABC):
 
     def clocks_interact(self) -> bool:
         """Whether, for now, the order between the edges of different clocks matters."""
+        return False
+
+    def repeat_periods(self, repeats: Repeats) -> bool:
+        """Takes whole periods as one step, if each leaves the chips as they are. Says if it did."""
         return False
 
     def segments(self, pin: str) -> Mapping[str, OutputSegment]:

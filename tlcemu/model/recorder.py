@@ -117,7 +117,8 @@ def pieces(entries: Sequence[Entry], width: int) -> Iterator[Sequence[Entry]]:
         if isinstance(segment, Sliding):
             size += width * (segment.edges + segment.layout.stride // segment.width)
         elif isinstance(segment, Pwm):
-            size += width * min(segment.edges, width)
+            periods = len(segment.repeats.ends) if segment.repeats else 1
+            size += width * min(segment.edges, width) * periods
         if size >= _PIECE_BITS:
             yield entries[start : index + 1]
             start, size = index + 1, 0
@@ -172,4 +173,11 @@ def _pwm(timestamps: Timestamps, pwm: Pwm, width: int) -> Samples:
     counts = np.union1d([pwm.first], off[(pwm.first < off) & (off < pwm.first + pwm.edges)])
     value, unknown = pwm.thresholds.rows(counts)
     gate = byte_rows([pwm.gate & ones(width)], width)
-    return Samples(timestamps[counts - pwm.first], value & gate, unknown & gate)
+    if pwm.repeats is None:
+        return Samples(timestamps[counts - pwm.first], value & gate, unknown & gate)
+    firsts, edges, ends = pwm.repeats
+    period, row = np.nonzero(counts <= edges[:, None])
+    lit = Samples(timestamps[firsts[period] + counts[row] - 1], value[row] & gate, unknown[row])
+    # Between periods, only what no count can end is still on.
+    rest = pwm.thresholds.rows(np.full(len(ends), np.iinfo(np.uint16).max))
+    return Samples.joined([lit, Samples(ends, *rest)])

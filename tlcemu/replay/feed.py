@@ -4,15 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlcemu.model.chain import ChainModel, powered_on
-from tlcemu.parts import SerialPort, change, rise
-from tlcemu.trace import Changes, Levels, Times, Timestamps, Toggles, power_on_timestamp
+from tlcemu.model.chain import ChainModel, Repeats, powered_on
+from tlcemu.parts import Role, SerialPort, change, rise
+from tlcemu.trace import (
+    Changes,
+    ClockIndices,
+    Levels,
+    Times,
+    Timestamps,
+    Toggles,
+    power_on_timestamp,
+)
 from tlcemu.trace.timestamps import DELTA_MASK, FAULT_DELTA
 
 _STEP_BITS = 1 << 20
 """A step's clocks times the chain's channels, at most: the size of its outputs as an array."""
 _CONTROLS_AT_ONCE = 1 << 16
 _CLOCKS_AT_ONCE = 1 << 14
+_FEWEST_REPEATS = 3
+"""Fewer PWM periods than this are quicker one by one."""
+_REPEATED_CELLS = 1 << 15
+"""A step's PWM periods times the chain's channels, at most."""
 
 _FIRST_EDGES = 2
 """These are always kept, since a chip's first blanking pulse can clear unknown flags."""
@@ -69,6 +81,8 @@ class Feed:
                 part.check_fault(kind, value, chip, chain)
         self._changes = changes
         self._clocks = [Clock(changes, pin.name) for pin in part.inputs if pin.is_clock]
+        pwm = [clock for clock in self._clocks if part.pin(clock.pin).role is Role.PWM_CLOCK]
+        self._pwm_clock = pwm[0] if pwm else None
         self._controls = changes.merged(pin.name for pin in part.inputs if pin.is_control)
         self._longest_step = max(_STEP_BITS // self.chips.channels, 1024)
 
@@ -84,19 +98,55 @@ class Feed:
     def _run_controls(self, timestamps: Timestamps) -> None:
         chips, order = self.chips, self._changes.order
         run = self._run_to if len(self._clocks) > 1 else self._run_clock
-        before = [
-            (clock, np.searchsorted(clock.timestamps, timestamps).tolist())
-            for clock in self._clocks
-        ]
-        for index, timestamp in enumerate(timestamps.tolist()):
-            for clock, counts in before:
-                if counts[index] > clock.done:
-                    run(clock, counts[index])
+        counts = {clock: np.searchsorted(clock.timestamps, timestamps) for clock in self._clocks}
+        before = [(clock, each.item) for clock, each in counts.items()]
+        repeats, index = self._repeats(timestamps), 0
+        while index < len(timestamps):
+            for clock, count_at in before:
+                if (count := count_at(index)) > clock.done:
+                    run(clock, count)
+            timestamp = timestamps.item(index)
             if timestamp & DELTA_MASK == FAULT_DELTA:
                 chips.set_faults(self._changes.faults[timestamp], timestamp)
             else:
                 pin, level = order[(timestamp & DELTA_MASK) - 1]
                 chips.set(pin, level or 0, timestamp)
+            while self._pwm_clock and index in repeats:
+                span = slice(index, repeats[index] + 1)
+                if not self._run_periods(
+                    self._pwm_clock, timestamps[span], counts[self._pwm_clock][span]
+                ):
+                    break
+                index = repeats[index]
+            index += 1
+
+    def _repeats(self, timestamps: Timestamps) -> dict[int, int]:
+        """From a rise of the blanking pin to a later one, with no other control pin between."""
+        if not self._pwm_clock or len(timestamps) <= 2 * _FEWEST_REPEATS:
+            return {}
+        changes, pin = self._changes, self._changes.part.blanking.name
+        rises = np.flatnonzero(timestamps & DELTA_MASK == changes.delta(rise(pin)))
+        # Only the pin's own fall can lie between two rises that are so near.
+        bounds = rises[np.flatnonzero(np.diff(np.diff(rises) == 2, prepend=False, append=False))]
+        most = 2 * max(_REPEATED_CELLS // self.chips.channels, _FEWEST_REPEATS)
+        return {
+            start: min(start + most, last)
+            for first, last in bounds.reshape(-1, 2).tolist()
+            for start in range(first, last - 2 * _FEWEST_REPEATS + 1, most)
+        }
+
+    def _run_periods(self, clock: Clock, timestamps: Timestamps, counts: ClockIndices) -> bool:
+        """`timestamps` are those of the blanking pin, from one rise to another."""
+        edges = counts[2::2] - counts[1::2]
+        firsts, ends = counts[1::2][edges > 0], timestamps[2::2][edges > 0]
+        start, stop = firsts.item(0) if len(ends) else 0, counts.item(-1)
+        if not self.chips.repeat_periods(Repeats(firsts - start, edges[edges > 0], ends)):
+            return False
+        if len(ends) and self.chips.observer:
+            self.chips.now = clock.timestamps.item(start)
+            self.chips.observer(clock.pin, clock.timestamps[start:stop])
+        clock.done = stop
+        return True
 
     def _run_to(self, clock: Clock, count: int) -> None:
         """Runs one of several clocks. They take turns only while the model says that they must."""
@@ -111,6 +161,9 @@ class Feed:
         self._run_clock(clock, count)
 
     def _run_clock(self, clock: Clock, count: int) -> None:
+        if clock is self._pwm_clock and (start := clock.done) < count:
+            clock.done = count
+            self.chips.clock(clock.pin, 0, clock.timestamps[start:count])
         while (start := clock.done) < count:
             clock.done = end = min(count, start + self._longest_step)
             data = int.from_bytes(clock.data[start >> 3 : end + 7 >> 3]) >> (-end & 7)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Edge, Part, Pin, Role, fall, rise
+from tlcemu.trace.runs import stamped
 from tlcemu.trace.timestamps import (
     DELTA_BITS,
     DELTA_MASK,
@@ -31,7 +32,10 @@ LONG_AGO = -MAX_TIME - SECOND << DELTA_BITS
 
 
 class Toggles(NamedTuple):
-    """A pin that starts at level `initial` and flips at each of `times`."""
+    """A pin that starts at level `initial` and flips at each of `times`.
+
+    Those of a PWM clock may be a `RunTimes`, which is costly to use as a whole.
+    """
 
     initial: int
     times: Times
@@ -97,7 +101,7 @@ class Changes:
     def timestamps(self, edge: Edge) -> Timestamps:
         """The timestamps of all edges of one kind, in order."""
         if edge.level is not None:
-            return self.times(edge) << DELTA_BITS | self.delta(edge)
+            return stamped(self.times(edge), self.delta(edge))
         initial, times = self.pins[edge.pin]
         timestamps = times << DELTA_BITS
         timestamps[0::2] |= self.delta(Edge(edge.pin, 1 - initial))
@@ -158,6 +162,7 @@ class PinResolver:
         self._deltas = [edge_order(part).index(Edge(pin.name, level)) + 1 for level in (0, 1)]
         self._awaits_low = pin.is_edge_triggered
         self._driven = False
+        self._keeps_runs = pin.role is Role.PWM_CLOCK
 
     def change(self, time: int, shown: int) -> int | None:
         """The pin shows 0, 1, Z or X from `time` on. Returns the timestamp if that is an edge."""
@@ -178,14 +183,18 @@ class PinResolver:
 
     def whole(self, wave: Wave) -> Toggles:
         """The same as `change` for each level of a wave."""
-        if np.any(wave.levels > 1):
-            levels = np.array(self._reads_as, np.uint8)[wave.levels]
-            wave = Wave.of(wave.times[levels != X], levels[levels != X])
+        outline = wave.outline
+        if np.any(outline.levels > 1):
+            levels = np.array(self._reads_as, np.uint8)[outline.levels]
+            outline = Wave.of(outline.times[levels != X], levels[levels != X])
+        times = outline.with_runs(wave.runs).all_times
+        if not self._keeps_runs:
+            times = np.asarray(times)
         # The levels now alternate, so every change after the first edge is an edge too.
-        for n in range(len(wave.times)):
-            if self.change(wave.times.item(n), wave.levels.item(n)) is not None:
-                return Toggles(self.initial, wave.times[n:])
-        return Toggles(self.initial, wave.times[:0])
+        for n in range(len(times)):
+            if self.change(times.item(n), outline.levels.item(0) ^ n & 1) is not None:
+                return Toggles(self.initial, times[n:])
+        return Toggles(self.initial, outline.times[:0])
 
 
 def resolve(trace: Trace, part: Part) -> Changes:

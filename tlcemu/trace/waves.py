@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from tlcemu.arguments import whole_picoseconds
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
+from tlcemu.trace.runs import Runs, RunTimes
 from tlcemu.trace.timestamps import Times
 
 Levels = NDArray[np.uint8]
@@ -57,6 +59,80 @@ class Wave(NamedTuple):
     def at(self, times: Times) -> Levels:
         """The level at each time, changes at that very instant included. X before the first."""
         return np.insert(self.levels, 0, X)[np.searchsorted(self.times, times, "right")]
+
+    # tlcemu's own code uses the members below, which expand no run. They are not public.
+
+    @property
+    def runs(self) -> Runs | None:
+        return None
+
+    @property
+    def outline(self) -> "Wave":
+        """The wave without the pulses of its runs. It starts, ends and floats as the whole does."""
+        return self
+
+    @property
+    def all_times(self) -> Times:
+        """The same as `times`, but a `RunTimes` if there are runs."""
+        return self.times
+
+    def with_runs(self, runs: Runs | None) -> "Wave":
+        """This outline with pulses added. Each run lies strictly inside one level of 0 or 1."""
+        return _RunWave(self, runs) if runs else self
+
+
+class _RunWave(Wave):
+    """A wave with runs of pulses, which `times` and `levels` expand when they are asked for."""
+
+    _runs: Runs
+
+    def __new__(cls, outline: Wave, runs: Runs) -> Self:
+        wave = tuple.__new__(cls, outline)
+        wave._runs = runs
+        return wave
+
+    @property
+    def runs(self) -> Runs:
+        return self._runs
+
+    @property
+    def outline(self) -> Wave:
+        return Wave(*tuple.__iter__(self))
+
+    @cached_property
+    def all_times(self) -> Times:
+        return RunTimes.of(self.outline.times, self._runs)
+
+    @cached_property
+    def times(self) -> Times:  # type: ignore[override]
+        return np.asarray(self.all_times)
+
+    @cached_property
+    def levels(self) -> Levels:  # type: ignore[override]
+        times, levels = self.outline
+        lengths = np.diff(self.all_times.searchsorted(times), append=len(self.all_times))
+        result = np.repeat(levels, lengths)
+        # A run has an even number of edges, so each single change keeps the parity of its index.
+        odd = np.repeat(np.arange(len(times), dtype=np.uint8) & 1, lengths)
+        odd[1::2] ^= 1
+        return result ^ odd
+
+    def at(self, times: Times) -> Levels:
+        return self.outline.at(times) ^ (self._runs.count_to(times) & 1).astype(np.uint8)
+
+    # As a tuple, it has the expanded arrays too.
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.times, self.levels))
+
+    def __getitem__(self, index: Any) -> Any:
+        return (self.times, self.levels)[index]
+
+    def _replace(self, **changed: Any) -> Wave:  # type: ignore[override]
+        return Wave(*self)._replace(**changed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _RunWave, (self.outline, self._runs)
 
 
 def _numbers(values: object, name: str) -> NDArray[Any]:
@@ -134,7 +210,10 @@ def validated(trace: Trace) -> Trace:
     rate: object = trace.sample_rate
     if rate is not None and not (isinstance(rate, Real) and float(rate) > 0):
         raise TlcemuError(f"a Trace's sample rate is in hertz and above zero, not {rate!r}")
-    waves = {name: Wave.of(*wave) for name, wave in trace.waves.items()}
+    waves = {
+        name: wave if isinstance(wave, _RunWave) else Wave.of(*wave)
+        for name, wave in trace.waves.items()
+    }
     return replace(trace, waves=waves, start=start, end=end, faults=validated_faults(trace.faults))
 
 

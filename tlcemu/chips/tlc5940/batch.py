@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tlcemu.chips.tlc5940.facts import CHANNELS, GRAYSCALE_BITS, PWM_EDGES
 from tlcemu.chips.tlc5940.model import TLC5940Model
 from tlcemu.model.bits import ONE, ZERO, Bits, byte_rows, fields, join, unpack
-from tlcemu.model.chain import ANY_NUMBER, OutputSegment, Pwm, ShiftRegister, Thresholds
+from tlcemu.model.chain import ANY_NUMBER, OutputSegment, Pwm, Repeats, ShiftRegister, Thresholds
 
 Values = NDArray[np.uint16]
 _LAST = PWM_EDGES - 1
@@ -42,6 +42,13 @@ class TLC5940Batched(TLC5940Model):
             self._shift_upper_halves(data, n)
         else:
             self.shift.shift(data, n)
+
+    def repeat_periods(self, repeats: Repeats) -> bool:
+        """BLANK resets all that GSCLK changes (D12), and SCLK reaches no closed register (D5)."""
+        if self.open_register:
+            return False
+        self._pwm = Pwm(self._thresholds(), 1, int(repeats.edges.max(initial=0)), -1, repeats)
+        return True
 
     def segments(self, pin: str) -> Mapping[str, OutputSegment]:
         if not self._pwm:

@@ -16,7 +16,7 @@ from tlcemu.firmware.avr.devices import get_device
 from tlcemu.firmware.avr.image import read_image
 from tlcemu.firmware.child import Launch, Program
 from tlcemu.firmware.recording import CLKO
-from tlcemu.parts import Part, Pin
+from tlcemu.parts import Part, Pin, Role
 from tlcemu.trace import edge_order
 from tlcemu.units import format_rate
 
@@ -111,6 +111,9 @@ def _masks(wiring: Wiring) -> dict[str, Any]:
         "pulled": mask(lambda pin: pin.pull is not None),
         "pulled_up": mask(lambda pin: pin.pull),
         "inverted": mask(lambda pin: pin.name in wires and wires[pin.name].inverted),
+        "pwm_clock": mask(lambda pin: pin.role is Role.PWM_CLOCK),
+        "serial": mask(lambda pin: pin.role in (Role.DATA, Role.CLOCK)),
+        "latches": mask(lambda pin: pin.role is Role.LEVEL_LATCH),
         "order": [2 * names.index(pin) + (level or 0) for pin, level in edge_order(part)],
     }
 

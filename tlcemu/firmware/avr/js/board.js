@@ -2,6 +2,7 @@
 "use strict";
 
 const { PortPin, Z } = require("./port_pin");
+const { PulseTrain, PwmClock } = require("./pulses");
 
 class Board {
   /** `Chips` is the class that is generated from the RTL, or null if no output is wired. */
@@ -34,11 +35,21 @@ class Board {
       return { pin: this.pins.get(name), bit, flip: Number(inverted) };
     });
     this.shown = -1;
-    this.clockInputs = 0; // Those that CLKO drives.
-    this.clockRuns = false;
+    this.serialInputs = wiring.serial;
+    this.latchInputs = wiring.latches;
+    if (this.chips && !this.chips.quietEdges) {
+      const rise = 2 * Math.log2(wiring.pwm_clock) + 1;
+      const countEdge = (chip) => chip || this.chips.edge(rise);
+      const showsCount = (chip) => chip === 0;
+      Object.assign(this.chips, { resetInputs: 0, quietEdges: () => 0, skipEdges() {} });
+      Object.assign(this.chips, { countEdge, showsCount });
+    }
+    this.pwm = new PwmClock(this.chips, wiring);
+    this.clockRuns = false; // CLKO
+    for (const pin of this.pins.values()) pin.mayRun = wiring.pwm_clock !== 0;
     wiring.inputs.forEach((name, bit) => {
-      if (name === "CLKO" && this.chips) this.clockInputs |= 1 << bit;
       if (name === null || name === "CLKO") return;
+      if (1 << bit !== wiring.pwm_clock) this.pins.get(name).mayRun = false;
       this.pins.get(name).floatsTo = (this.pulledUp >> bit) & 1;
       this.pins.get(name).value = this.pins.get(name).floatsTo;
       if (this.chips) this.pins.get(name).chipInputs |= 1 << bit;
@@ -71,20 +82,48 @@ class Board {
   moveTo(cycle) {
     if (cycle > this.now) {
       if (this.levels !== this.applied) this.settle();
-      if (this.clockInputs && this.clockRuns) this.pulseClock(cycle);
+      if (this.pwm.due <= cycle) this.runPwm(cycle);
       this.now = cycle;
     }
   }
 
-  /** CLKO rises in the middle of each cycle. The firmware sees the result as that cycle ends. */
-  pulseClock(until) {
-    while (this.now < until) {
-      this.show(this.clockInputs, 0);
-      this.settle();
-      this.now++;
-      this.show(this.clockInputs, 1);
-      this.settle();
+  /** A rise in the last cycle waits for that cycle's other changes. Its bit only asks to settle. */
+  runPwm(until) {
+    const { pwm } = this;
+    while (pwm.due < until) {
+      this.now = pwm.due;
+      pwm.fire();
+      if (this.chips.outputs !== this.shown) this.driveOutputs();
     }
+    if (pwm.due === until) this.levels ^= pwm.input;
+  }
+
+  startPwm(train) {
+    this.settle();
+    this.pwm.start(train, this.levels);
+  }
+
+  /** An edge of this very cycle is left to `settle`, like any other change. */
+  stopPwm(train) {
+    const { pwm, now } = this;
+    const bit = (cycle) => (train.levelAt(cycle) === pwm.riseLevel ? pwm.input : 0);
+    pwm.stop(now);
+    this.awaitsLow &= ~pwm.input;
+    this.applied = (this.applied & ~pwm.input) | bit(pwm.settledAt === now ? now : now - 0.5);
+    this.levels = (this.levels & ~pwm.input) | bit(now);
+    this.driveOutputs();
+  }
+
+  /** CLKO rises in the middle of each cycle. The firmware sees the result as that cycle ends. */
+  setClock(runs) {
+    if (this.chips && runs && !this.clockRuns) {
+      // Behind an inverter, the fall that starts the clock is a rise.
+      this.show(this.pwm.input, 0);
+      this.startPwm(new PulseTrain(0, this.now + 0.5, 0.5, 1));
+    } else if (this.chips && !runs && this.clockRuns) {
+      this.stopPwm(new PulseTrain(1, Infinity, 0, 1));
+    }
+    this.clockRuns = runs;
   }
 
   /** G4 and G7, as `tlcemu.trace.resolver` has them, for all inputs on one wire. */
@@ -103,7 +142,9 @@ class Board {
       const levels = this.levels;
       const changed = levels ^ this.applied;
       this.applied = levels;
-      if ((changed & (changed - 1)) === 0) {
+      if (this.pwm.runs && (changed & ~this.serialInputs || levels & this.latchInputs)) {
+        this.pwm.settle(this.now, changed, levels);
+      } else if ((changed & (changed - 1)) === 0) {
         this.chips.edge(2 * (31 - Math.clz32(changed)) + (levels & changed ? 1 : 0));
       } else {
         for (let n = 0, left = changed; left; n++) {
@@ -129,7 +170,10 @@ class Board {
 
   setFault(kind, value, chip) {
     if (!this.chips) return;
+    const { pwm } = this;
+    if (pwm.runs) pwm.catchUp(pwm.risesTo(this.now));
     this.chips.setFault(kind, value, chip);
+    if (pwm.runs) pwm.findShown();
     this.driveOutputs();
   }
 }

@@ -76,8 +76,9 @@ function runSlice(request) {
   for (const byte of Buffer.from(request.send, "base64")) board.toReceive.push(byte);
   listen();
   board.paused = false;
-  board.clockRuns = clockRuns();
+  board.setClock(clockRuns());
   board.pauseOn = board.pins.get(request.pause_on_pin) ?? null;
+  board.pauseOn?.timer?.resume();
   board.pauseOnSerial = request.pause_on_serial;
   try {
     mcu.run(board.now + Math.ceil((request.until - time) / reply.tick));
@@ -94,10 +95,12 @@ function runSlice(request) {
 
 for (;;) {
   const reply = runSlice(readRequest());
+  for (const pin of board.pins.values()) if (pin.train !== null) pin.recordTrain();
   const changed = [...board.pins.values()].filter((pin) => pin.count);
   Object.assign(reply, {
     end: time,
     changes: changed.map((pin) => [pin.name, pin.count]),
+    runs: changed.filter((pin) => pin.runs.length).map((pin) => [pin.name, pin.runs.splice(0)]),
     serial: Buffer.from(board.printed.splice(0)).toString("base64"),
     notes: [...board.notes],
     warnings: [...board.warnings.values()],

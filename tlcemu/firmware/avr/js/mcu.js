@@ -51,9 +51,10 @@ class Mcu {
   }
 
   /** A register of interrupt flags, each of which is cleared by writing 1 to it. */
-  flagRegister(address, interrupts) {
+  flagRegister(address, interrupts, beforeWrite) {
     this.onRead(address, () => this.data[address]);
     this.onWrite(address, (value, mask) => {
+      beforeWrite?.();
       for (const each of interrupts) {
         if (value & mask & each.flagMask && !each.constant) each.set(false);
       }
@@ -157,6 +158,7 @@ class Mcu {
     if (this.eager || board.pauseOn !== null) {
       wake = Math.min(wake, due);
       board.settle();
+      if (this.eager) wake = Math.min(wake, board.pwm.due);
     }
     board.limit = this.isInterrupted() || board.paused ? 0 : wake;
   }

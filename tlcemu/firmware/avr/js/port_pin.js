@@ -2,6 +2,7 @@
 "use strict";
 
 const Z = 2;
+const FEWEST_PULSES = 8; // A shorter run takes more room than its edges.
 
 class PortPin {
   constructor(board, name) {
@@ -19,10 +20,17 @@ class PortPin {
     this.hasDriven = false;
     this.changes = new Uint32Array(256);
     this.count = 0;
+    this.runs = []; // For each: its first tick, its width, its period and its count of pulses.
+    this.mayRun = false;
+    this.train = null; // While it has one, `level` and `value` are not kept up to date.
+    this.timer = null; // The timer that makes the train.
+    this.recorded = 0; // How many of the train's edges are in the recording.
     this.reset();
   }
 
   reset() {
+    this.timer?.resume();
+    this.counter = null; // The timer that can count this pin. It is one of the watchers.
     this.ddr = 0;
     this.port = 0;
     this.pullUp = 0;
@@ -41,10 +49,12 @@ class PortPin {
   }
 
   watch(watcher) {
+    this.timer?.resume();
     this.watchers = [...(this.watchers ?? []), watcher];
   }
 
   update() {
+    if (this.timer !== null) this.timer.resume();
     const isOutput = (this.forcedDdr < 0 ? this.ddr : this.forcedDdr) === 1;
     let level = this.outside === Z && this.pullUp ? 1 : this.outside;
     if (isOutput) level = this.forcedPort < 0 ? this.port : this.forcedPort;
@@ -83,12 +93,57 @@ class PortPin {
     for (const watcher of this.watchers) watcher(this.value);
   }
 
+  /** Whether nothing needs the edges of a steady clock on this pin one by one. */
+  get takesTrain() {
+    const isWatched = (this.watchers?.length ?? 0) > (this.counter === null ? 0 : 1);
+    return this.mayRun && this.drives && !isWatched && this !== this.board.pauseOn;
+  }
+
+  startTrain(timer, train) {
+    this.timer = timer;
+    this.train = train;
+    this.recorded = 0;
+    if (this.chipInputs) this.board.startPwm(train);
+    this.counter?.change();
+  }
+
+  /** Records the train so far. The last edge is a word, as another change may share its cycle. */
+  recordTrain() {
+    const { board, train } = this;
+    const edges = train.edgesTo(board.now);
+    const pulses = Math.floor((edges - this.recorded - 1) / 2);
+    if (pulses >= FEWEST_PULSES) {
+      const start = train.cycleOf(this.recorded);
+      const width = train.cycleOf(this.recorded + 1) - start;
+      this.runs.push(start - board.sliceStart, width, train.period, pulses);
+      this.recorded += 2 * pulses;
+    }
+    for (; this.recorded < edges; this.recorded++) {
+      if (this.count === this.changes.length) this.grow();
+      const tick = train.cycleOf(this.recorded) - board.sliceStart;
+      this.changes[this.count++] = (tick << 2) | (train.level ^ (this.recorded % 2) ^ 1);
+    }
+  }
+
+  endTrain() {
+    const { board, train } = this;
+    this.recordTrain();
+    this.train = this.timer = null;
+    this.level = this.value = this.forcedPort = train.levelAt(board.now);
+    this.before = this.value ^ 1;
+    if (this.recorded) this.changedAt = train.cycleOf(this.recorded - 1);
+    if (this.chipInputs) board.stopPwm(train);
+    this.counter?.change();
+  }
+
   /** Whether a change needs only to be recorded, and given as it is to at most one chip input. */
   get isPlain() {
     const { board, chipInputs } = this;
     const isWatched = this.watchers !== null || this.onLevel !== null || this === board.pauseOn;
     const unusual = chipInputs & ((chipInputs - 1) | board.inverted | board.awaitsLow);
-    return this.drives && !isWatched && unusual === 0 && board.clockInputs === 0;
+    const { pwm } = board;
+    const meetsPwm = pwm.runs && (pwm.shown.length > 0 || (board.levels & board.latchInputs) !== 0);
+    return this.drives && !isWatched && unusual === 0 && !meetsPwm;
   }
 
   /** Ends a run of changes of a plain pin that were recorded and played by the caller. */

@@ -38,8 +38,10 @@ function attachPorts(mcu) {
       let value = 0;
       for (let bit = 0; bit < 8; bit++) {
         const pin = pins[bit];
+        if (pin === null) continue;
         // The synchronizer delays a change by one cycle.
-        if (pin !== null) value |= (pin.changedAt === board.now ? pin.before : pin.value) << bit;
+        if (pin.train !== null) value |= pin.train.levelAt(board.now - 1) << bit;
+        else value |= (pin.changedAt === board.now ? pin.before : pin.value) << bit;
       }
       return value;
     });

@@ -13,7 +13,9 @@ function attachTimer(mcu, facts) {
   const wide = facts.bits > 8;
   const [TCCRA, TCCRB, TCCRC] = [0, 1, 2].map((offset) => facts.address + offset);
   const onWrite = (address, write) =>
-    mcu.onWrite(address, (value) => timer.change(() => write(value)));
+    mcu.onWrite(address, (value) => {
+      if (mcu.isPowered(facts.power_bit)) timer.change(() => write(value));
+    });
 
   // The high byte of each wide register goes through one temporary register.
   let temporary = 0;
@@ -67,17 +69,17 @@ function attachTimer(mcu, facts) {
   onWrite(timer.TIMSK, (value) => {
     data[timer.TIMSK] = value;
     for (const interrupt of interrupts) interrupt.refresh();
-    mcu.eager ||= value > 0 && (timer.clockSelect >= facts.dividers.length || value >= 0x20);
   });
-  mcu.flagRegister(timer.TIFR, interrupts);
+  mcu.flagRegister(timer.TIFR, interrupts, () => timer.resume());
 
-  // Clock selects 6 and 7 count the falling or the rising edges of a pin.
-  mcu.pin(facts.clock_pin)?.watch((level) => {
+  if (timer.clockPin !== null) timer.clockPin.counter = timer;
+  timer.clockPin?.watch((level) => {
     if ((data[TCCRB] & 7) < 6 || timer.clockSelect !== 6 + level) return;
     mcu.eager = true;
     timer.clock();
+    timer.drivePins();
   });
-  mcu.onClockChange.push(() => timer.change(() => {}));
+  mcu.onClockChange.push(() => timer.change());
   return timer;
 }
 

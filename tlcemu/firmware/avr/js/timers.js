@@ -1,8 +1,11 @@
 // The timers and their compare outputs, as in the ATmega328P's datasheet.
 //
 // A compare match takes effect on the timer clock that ends the matching count. The count is not
-// stepped: a timer's events are only the clocks at which something happens.
+// stepped: a timer's events are only the clocks at which something happens. A timer that only
+// repeats itself rests, with a train of pulses on each output, until something touches it.
 "use strict";
+
+const { PulseTrain } = require("./pulses");
 
 const [NORMAL, FAST, PHASE, FREQUENCY] = [0, 1, 2, 3];
 const [OCRA, ICR] = [-1, -2];
@@ -21,6 +24,7 @@ const MODES = {
   ],
 };
 const [OFF, TOGGLE] = [0, 1]; // The other values of the COM bits clear and set on a match.
+const LONGEST_TRAIN_PERIOD = 1024; // In cycles. A slower output costs little edge by edge.
 
 /** A compare unit: OCRnx, its buffer, and OCnx. */
 class Channel {
@@ -31,6 +35,19 @@ class Channel {
     this.buffer = 0;
     this.action = OFF;
     this.level = 0;
+    this.driven = 0; // The level that the pin was last given.
+    this.edges = 0; // How many edges it has had since the timer's mark, and the last two.
+    this.firstEdge = this.secondEdge = 0;
+  }
+
+  drive(now) {
+    if (this.level !== this.driven) {
+      this.driven = this.level;
+      this.edges++;
+      this.firstEdge = this.secondEdge;
+      this.secondEdge = now;
+    }
+    this.pin.force(this.level);
   }
 
   match() {
@@ -63,6 +80,12 @@ class Timer {
     this.divider = 0;
     this.prescalerStart = mcu.board.now;
     this.prescalerHeld = false;
+    this.phase = 0; // A cycle, not after the present, in which it had or would have had a clock.
+    this.clockPin = mcu.pin(facts.clock_pin) ?? null;
+    this.markedAt = -1; // When the count last became 0, if nothing has touched the timer since.
+    this.periodsSinceMark = 0;
+    this.restPeriod = 0;
+    this.dueAtRest = 0;
     this.TIMSK = 0x6e + facts.number;
     this.TIFR = 0x35 + facts.number;
     const interrupt = (name, bit) =>
@@ -82,11 +105,67 @@ class Timer {
   run(board, last) {
     do {
       board.moveTo(this.due);
-      this.count = this.countWhenDue;
-      this.countedUntil = board.now;
-      this.clock();
-      this.schedule(board.now + this.divider);
+      this.step();
+      this.drivePins();
+      if (this.count === 0 && this.wake === Infinity) this.restIfSteady(board.now);
     } while (this.due <= last);
+  }
+
+  step() {
+    this.count = this.countWhenDue;
+    this.countedUntil = this.due;
+    this.clock();
+    this.schedule(this.due + this.divider);
+  }
+
+  /** The outputs repeat after one period of the count, or after two if one of them toggles. */
+  restIfSteady(now) {
+    const { channels } = this;
+    const period = now - this.markedAt;
+    if (this.markedAt >= 0) {
+      if (++this.periodsSinceMark === 1 && channels.some((channel) => channel.edges === 1)) return;
+      const isShort = period <= LONGEST_TRAIN_PERIOD;
+      const repeats = ({ edges, pin }) => edges === 0 || (edges === 2 && isShort && pin.takesTrain);
+      if (channels.every(repeats)) return this.rest(period);
+    }
+    this.markedAt = now;
+    this.periodsSinceMark = 0;
+    for (const channel of channels) {
+      channel.edges = 0;
+      if (channel.compare !== channel.buffer) this.markedAt = -1;
+    }
+  }
+
+  rest(period) {
+    this.restPeriod = period;
+    this.dueAtRest = this.due;
+    this.due = Infinity;
+    for (const { edges, pin, level, firstEdge, secondEdge } of this.channels) {
+      if (edges === 0) continue;
+      const width = secondEdge - firstEdge;
+      pin.startTrain(this, new PulseTrain(level, firstEdge + period, width, period));
+    }
+  }
+
+  /** Call this before anything reads or changes the timer or its pins. */
+  resume() {
+    const { mcu, restPeriod } = this;
+    this.markedAt = -1;
+    if (restPeriod === 0) return;
+    const now = mcu.board.now;
+    // A whole period came before the rest, so every flag that the periods set is set already.
+    const skipped = now - this.countedUntil - ((now - this.countedUntil) % restPeriod);
+    this.restPeriod = 0;
+    this.countedUntil += skipped;
+    this.due = this.dueAtRest + skipped;
+    while (this.due <= now) this.step();
+    for (const channel of this.channels) {
+      if (channel.pin.timer !== this) continue;
+      channel.driven = channel.level;
+      channel.pin.endTrain();
+    }
+    mcu.due = Math.min(mcu.due, this.due);
+    if (mcu.eager) mcu.board.limit = Math.min(mcu.board.limit, this.due);
   }
 
   clock() {
@@ -122,7 +201,6 @@ class Timer {
         for (let n = 0; n < channels.length; n++) channels[n].pulse(true);
       }
     } else this.count = count + 1;
-    this.drivePins();
   }
 
   loadBuffers() {
@@ -134,7 +212,7 @@ class Timer {
   drivePins() {
     const channels = this.channels;
     for (let n = 0; n < channels.length; n++) {
-      if (channels[n].action !== OFF) channels[n].pin.force(channels[n].level);
+      if (channels[n].action !== OFF) channels[n].drive(this.mcu.board.now);
     }
   }
 
@@ -156,8 +234,9 @@ class Timer {
   /** Brings `count` up to the present. */
   catchUp() {
     const now = this.mcu.board.now;
+    this.resume();
     if (this.divider) {
-      const clocks = (cycle) => Math.floor((cycle - this.prescalerStart) / this.divider);
+      const clocks = (cycle) => Math.floor((cycle - this.phase) / this.divider);
       this.count += (this.down ? -1 : 1) * (clocks(now) - clocks(this.countedUntil));
     }
     this.countedUntil = now;
@@ -165,12 +244,14 @@ class Timer {
 
   /** Makes a change to the registers at the present cycle. */
   change(write) {
+    const { board } = this.mcu;
+    if (this.due <= board.now) this.run(board, board.now);
     this.catchUp();
-    write();
+    write?.();
     this.readControls();
     if (this.divider) this.mcu.use(this);
-    const now = this.mcu.board.now;
-    this.schedule(now + this.divider - ((now - this.prescalerStart) % (this.divider || 1)));
+    this.schedule(board.now + this.divider - ((board.now - this.phase) % (this.divider || 1)));
+    this.mcu.due = Math.min(this.mcu.due, this.due);
   }
 
   get clockSelect() {
@@ -185,6 +266,15 @@ class Timer {
     [this.kind, this.topSource] = MODES[bits][(a & 3) | ((b & (bits > 8 ? 0x18 : 0x08)) >> 1)];
     this.divider = dividers[this.clockSelect] ?? 0;
     if (this.prescalerHeld && this.divider > 1) this.divider = 0;
+    this.phase = this.prescalerStart;
+    // Clock selects 6 and 7 count the falling or the rising edges of a pin.
+    const countsPin = this.clockPin !== null && this.clockSelect >= 6;
+    if (countsPin && this.clockPin.train !== null) {
+      this.divider = this.clockPin.train.period;
+      this.phase = this.clockPin.train.firstTo(this.clockSelect - 6) - this.divider;
+    }
+    const enabled = this.mcu.data[this.TIMSK];
+    this.mcu.eager ||= enabled > 0 && (countsPin || enabled >= 0x20);
     if (this.kind < PHASE) this.down = false;
     if (this.kind === NORMAL) this.loadBuffers();
     this.findTop();
