@@ -3,6 +3,7 @@ import pytest
 from tlcemu.drivers import driver_for
 from tlcemu.replay import replay
 from tlcemu.report import terminal
+from tlcemu.report.latch_table import latch_table
 from tlcemu.report.latches import latch_table
 
 

@@ -8,7 +8,8 @@ from tlcemu.errors import printable
 from tlcemu.model import Bits
 from tlcemu.report import terminal
 from tlcemu.report.heading import heading, pin_lines
-from tlcemu.report.latches import latch_table, run_json
+from tlcemu.report.latch_table import latch_table
+from tlcemu.report.latches import run_json
 from tlcemu.sim.cosim.run import CosimRun, CosimTraffic, Cosimulation, Mismatch
 from tlcemu.trace import time_of
 from tlcemu.units import NS, counted, format_time

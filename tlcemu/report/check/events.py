@@ -15,7 +15,8 @@ from tlcemu.check.status import StatusWords, tested_text
 from tlcemu.check.traffic import ChipEvent
 from tlcemu.model.chain import Latch, Value, chip_values
 from tlcemu.parts import Register
-from tlcemu.report.latches import gain_text, latch_table, value_text
+from tlcemu.report.latch_table import latch_table
+from tlcemu.report.latches import gain_text, value_text
 from tlcemu.report.terminal import bars, wrapped
 from tlcemu.trace import (
     time_of,
