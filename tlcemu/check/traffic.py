@@ -159,7 +159,7 @@ class Traffic:
         count = min(map(len, edges))
         if count < _FEWEST_EDGES or max(map(len, edges)) > count + 2:
             return False
-        levels = {int(self.trace.waves[pin].levels[-1]) for pin in (one, other)}
+        levels = {int(self.trace.waves[pin].outline.levels[-1]) for pin in (one, other)}
         apart = np.abs(edges[0][-count:] - edges[1][-count:])
         return len(levels) == 1 and bool(apart.max() <= self.one_sample + _PROBE_SKEW)
 

@@ -47,12 +47,6 @@ def distinct(values: Integers) -> Integers:
     return np.delete(values, np.flatnonzero(values[1:] == values[:-1]))
 
 
-def shortest_gap(times: Integers) -> int:
-    """The least difference between neighbours, or NEVER."""
-    starts = range(0, len(times) - 1, CHUNK)
-    return min((int(np.diff(times[at : at + CHUNK + 1]).min()) for at in starts), default=NEVER)
-
-
 def time_within(spans: tuple[Integers, Integers], starts: Integers, stops: Integers) -> Integers:
     """How much of each range lies within `spans`, which are in order and do not overlap."""
     begun, ended = spans

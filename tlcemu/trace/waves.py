@@ -76,6 +76,10 @@ class Wave(NamedTuple):
         """The same as `times`, but a `RunTimes` if there are runs."""
         return self.times
 
+    def part(self, span: slice) -> "Wave":
+        """The changes with those indices, with no runs."""
+        return Wave(self.times[span], self.levels[span])
+
     def with_runs(self, runs: Runs | None) -> "Wave":
         """This outline with pulses added. Each run lies strictly inside one level of 0 or 1."""
         return _RunWave(self, runs) if runs else self
@@ -109,13 +113,26 @@ class _RunWave(Wave):
 
     @cached_property
     def levels(self) -> Levels:  # type: ignore[override]
-        times, levels = self.outline
-        lengths = np.diff(self.all_times.searchsorted(times), append=len(self.all_times))
-        result = np.repeat(levels, lengths)
-        # A run has an even number of edges, so each single change keeps the parity of its index.
-        odd = np.repeat(np.arange(len(times), dtype=np.uint8) & 1, lengths)
-        odd[1::2] ^= 1
-        return result ^ odd
+        return self._levels(0, len(self.all_times))
+
+    def part(self, span: slice) -> Wave:
+        return Wave(np.asarray(self.all_times[span]), self._levels(span.start, span.stop))
+
+    def _levels(self, start: int, stop: int) -> Levels:
+        """Each change of the outline is followed by those of its runs, which alternate."""
+        first = max(int(np.searchsorted(self._places, start, "right")) - 1, 0)
+        own = slice(first, np.searchsorted(self._places, stop))
+        places = self._places[own]
+        # Each level, as it would be at an even index.
+        even = self.outline.levels[own] ^ (places & 1).astype(np.uint8)
+        levels: Levels = np.repeat(even, np.diff(places.clip(start), append=stop))
+        levels[1 - start % 2 :: 2] ^= 1
+        return levels
+
+    @cached_property
+    def _places(self) -> Times:
+        """The index of each change of the outline."""
+        return self.all_times.searchsorted(self.outline.times)
 
     def at(self, times: Times) -> Levels:
         return self.outline.at(times) ^ (self._runs.count_to(times) & 1).astype(np.uint8)

@@ -43,7 +43,7 @@ def write_vcd(path: files.StrPath, trace: Trace, buses: Iterable[BusWave] = ()) 
     trace, buses = validated(trace), list(buses)
     waves: list[Wave | BusWave] = [*trace.waves.values(), *buses]
     names = [(PIN_SCOPE, pin, 1) for pin in trace.waves] + [bus[:3] for bus in buses]
-    all_times = [wave.times for wave in waves if len(wave.times)]
+    all_times = [times for times in map(_times, waves) if len(times)]
     start = min([trace.start, *(int(times[0]) for times in all_times)])
     end = max([trace.end, *(int(times[-1]) for times in all_times)])
     exponent = _exponent([np.array([start, end]), *all_times])
@@ -143,17 +143,22 @@ def _blocks(
     waves: Sequence[Wave | BusWave], start: int, end: int
 ) -> Iterator[list[Wave | BusWave]]:
     """Cuts time into blocks, and yields each wave's part of each block."""
-    step = 64
-    sample = np.sort(np.concatenate([np.array([start]), *(wave.times[::step] for wave in waves)]))
+    all_times = list(map(_times, waves))
+    step = min(64 + (sum(map(len, all_times)) >> 20), _BLOCK)
+    sample = np.sort(np.concatenate([np.array([start]), *(times[::step] for times in all_times)]))
     cuts = np.append(sample[:: _BLOCK // step], end + 1)
-    spans = (starmap(slice, pairwise(np.searchsorted(wave.times, cuts))) for wave in waves)
+    spans = (starmap(slice, pairwise(np.searchsorted(times, cuts))) for times in all_times)
     for block in zip(*spans, strict=True):
         yield [
-            Wave(wave.times[span], wave.levels[span])
+            wave.part(span)
             if isinstance(wave, Wave)
             else BusWave(*wave[:3], wave.times[span], wave.values[span], wave.unknown[span])
             for wave, span in zip(waves, block, strict=True)
         ]
+
+
+def _times(wave: Wave | BusWave) -> Times:
+    return wave.all_times if isinstance(wave, Wave) else wave.times
 
 
 def _lines(wave: Wave | BusWave, code: str) -> _Rows:

@@ -23,7 +23,7 @@ def floating_inputs(traffic: Traffic) -> Iterator[Symptom]:
     for pin in traffic.part.inputs:
         if not traffic.seen(pin.name) or not traffic.in_scope(pin.name):
             continue
-        wave = trace.waves.get(pin.name)
+        wave = trace.waves[pin.name].outline if pin.name in trace.waves else None
         if wave is None or (wave.levels >= Z).all():
             message = f"{pin.name} is never driven{_effect(pin)}. Wire it, and make it an output."
             pins = (pin.name,)

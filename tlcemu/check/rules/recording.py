@@ -9,11 +9,12 @@ import numpy as np
 from tlcemu.check.rules.timing import breaking_limits
 from tlcemu.check.table import Per, Reach, Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Traffic, frames_reach
-from tlcemu.decode.arrays import Counts, Mask, among, shortest_gap
+from tlcemu.decode.arrays import Counts, Mask, among
 from tlcemu.decode.frames import Frames, FrameTable
 from tlcemu.decode.ringing import FEWEST_EDGES, MOST_REBOUNDS, rebound_edges
 from tlcemu.parts import Limit, Pin, Role, rise
 from tlcemu.trace import Times
+from tlcemu.trace.runs import shortest_gap
 from tlcemu.units import NS, SECOND, format_rate, format_time, listed
 
 LONGEST_SPIKE = 100 * NS
@@ -204,7 +205,10 @@ def short_pulses(traffic: Traffic) -> Iterator[Symptom]:
     on_data: Hits = {}
     widest = widest_single = 0
     longest = max(LONGEST_SPIKE, 1.5 * sample)
-    pins = [pin for pin in pins if shortest_gap(traffic.changes.pins[pin.name].times) <= longest]
+    # With exact times, only a pulse that is too short for the chip is a spike on a PWM clock.
+    on_pwm = longest if rate else min(row.min_ps for row in _width_limits(traffic)) // 2
+    gaps = {pin: shortest_gap(traffic.changes.pins[pin.name].times) for pin in pins}
+    pins = [pin for pin in pins if gaps[pin] <= (on_pwm if pin.role is Role.PWM_CLOCK else longest)]
     for pulses in pulses_of(traffic, pins):
         pin, _, starts, widths = pulses
         if not len(widths) or widths.min() > longest:

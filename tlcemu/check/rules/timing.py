@@ -12,6 +12,7 @@ from tlcemu.parts import Edge, Limit, Role, rise
 from tlcemu.trace import (
     Times,
 )
+from tlcemu.trace.runs import close_pairs
 from tlcemu.units import NS, SECOND, format_rate, format_time, listed
 
 CHUNK = 1 << 17
@@ -109,7 +110,7 @@ def _violations(traffic: Traffic, limit: Limit) -> Iterator[Violation]:
     pins = limit.after.pin, limit.before.pin
     if least <= 0 or not traffic.seen(*pins) or traffic.trace.counted.intersection(pins):
         return
-    for starts, ends in _pairs(traffic, limit):
+    for starts, ends in _pairs(traffic, limit, least):
         short = np.flatnonzero(ends - starts < least)
         if len(short):
             short = short[traffic.limit_applies(limit, starts[short], ends[short])]
@@ -119,16 +120,14 @@ def _violations(traffic: Traffic, limit: Limit) -> Iterator[Violation]:
             yield Violation(limit, ends[short], span)
 
 
-def _pairs(traffic: Traffic, limit: Limit) -> Pairs:
+def _pairs(traffic: Traffic, limit: Limit, least: int) -> Pairs:
     """The times of each `after` edge that is directly followed by a `before` edge, and of that."""
     changes = traffic.changes
     if limit.after.pin == limit.before.pin:
         times = changes.pins[limit.after.pin].times
         first = int(limit.after.level == changes.pins[limit.after.pin].initial)
         ends = times[first + (2 if limit.before == limit.after else 1) :: 2]
-        starts = times[first::2][: len(ends)]
-        for at in range(0, len(ends), CHUNK):
-            yield starts[at : at + CHUNK], ends[at : at + CHUNK]
+        yield from close_pairs(times[first::2][: len(ends)], ends, least)
         return
     for after in _directions(traffic, limit.after):
         for before in _directions(traffic, limit.before):

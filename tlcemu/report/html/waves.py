@@ -98,7 +98,7 @@ def _draw_lane(
 def _intervals(trace: Trace, wave: Wave, window: TimeWindow) -> Iterator[tuple[float, float, int]]:
     """The intervals in which the wave has one level, or has too many edges to draw."""
     start, end = max(window.start, trace.start), min(window.end, trace.end)
-    edges = _inside(wave.times, TimeWindow(start + 1, end))
+    edges = _inside(wave.all_times, TimeWindow(start + 1, end))
     if len(edges) <= MAX_EDGES:
         bounds = np.concatenate([[start], edges, [end]])
     else:
@@ -143,7 +143,7 @@ def views(report: Report, finding: Finding) -> list[View]:
     if finding.chains:
         report = replace(report.chains[finding.chains[0]], display=report.display)
     trace, pins = report.trace, _pins(report, finding)
-    waves = [wave for pin in pins if len((wave := _wave_of(report, pin)).times)]
+    waves = [wave for pin in pins if len((wave := _wave_of(report, pin)).all_times)]
     first, last = finding.span or (finding.time, finding.time)
     if finding.limit:
         needed = report.part.limit(finding.limit).min_ps
@@ -160,7 +160,7 @@ def views(report: Report, finding: Finding) -> list[View]:
     zero = finding.time if wide.contains(finding.time) else first
     found = [_view(report, finding, pins, "Overview", wide, zero, _bars(finding, wide))]
     close = _around(trace, waves, zero, zero, 0)
-    edges = sum(len(_inside(wave.times, close)) for wave in waves)
+    edges = sum(len(_inside(wave.all_times, close)) for wave in waves)
     if 6 * (close.end - close.start) < wide.end - wide.start and edges > len(waves) + 1:
         found.append(_view(report, finding, pins, "Close-up", close, zero, []))
     return found
@@ -187,7 +187,7 @@ def _around(trace: Trace, waves: list[Wave], first: int, last: int, min_margin: 
             [np.array([first, last])]
             + [
                 times[max(at - _NEARBY_EDGES, 1) : at + _NEARBY_EDGES]
-                for times, _ in waves
+                for times in (wave.all_times for wave in waves)
                 for at in np.searchsorted(times, (first, last)).tolist()
             ]
         )
