@@ -1,6 +1,7 @@
 """One entry of a verdict."""
 
 from dataclasses import InitVar, dataclass, field
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -15,6 +16,16 @@ if TYPE_CHECKING:
     _NotAField = Times
 else:
     _NotAField = InitVar[Times]
+
+
+@dataclass(frozen=True)
+class SourceLine:
+    file: str
+    line: int
+    function: str
+
+    def __str__(self) -> str:
+        return printable(f"{PurePath(self.file).name}:{self.line}")
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,8 @@ class Finding:
     """The chains of a display that it is about. Empty if it is about pins that all share."""
     disturbs: tuple[str, int] | None = field(default=None, compare=False, repr=False)
     """Not used. It is kept for programs that were written for an earlier release."""
+    source: SourceLine | None = None
+    """In a run, the line of the firmware that caused its first occurrence."""
 
     def __post_init__(self, times: Times) -> None:  # type: ignore[override]
         object.__setattr__(self, "times", times if len(times) else np.array([self.time]))
@@ -73,5 +86,14 @@ class Finding:
         first = format_time(self.time)
         return f"at {first}" if self.count == 1 else f"{self.count:,} times, first at {first}"
 
+    @property
+    def when_and_where(self) -> str:
+        """Such as `at 12.481 ms, from sketch.ino:42 in loop`."""
+        if not (source := self.source):
+            return self.when
+        return f"{self.when}, from {source}" + printable(
+            source.function and f" in {source.function}"
+        )
+
     def __str__(self) -> str:
-        return f"{self.severity}  {self.rule}  {self.when}\n  {printable(self.message)}"
+        return f"{self.severity}  {self.rule}  {self.when_and_where}\n  {printable(self.message)}"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.check.finding import SEVERITIES, Finding
+from tlcemu.check.source import RunEvent
 from tlcemu.check.status import Reported, StatusWords
 from tlcemu.check.traffic import Traffic
 from tlcemu.errors import TlcemuError
@@ -107,6 +108,8 @@ class Report:
     """Not a public API."""
     chains: Mapping[str, "Report"] = field(default_factory=dict)
     """With a display, each chain's `replay`, `pins` and `leds`. Ours are those of the first."""
+    run_events: tuple[RunEvent, ...] = ()
+    """Not a public API."""
 
     @property
     def part(self) -> Part:

@@ -1,9 +1,11 @@
 """What a source of traffic knows beyond the pins. It states these facts, and edits no report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from tlcemu.check.finding import Finding, SourceLine
+from tlcemu.decode.arrays import Mask
 from tlcemu.trace import Times
 
 if TYPE_CHECKING:
@@ -17,6 +19,27 @@ class SourceEvent(NamedTuple):
     times: Times | int
     message: str
     pins: tuple[str, ...] = ()
+
+
+class RunEvent(NamedTuple):
+    """What passed between firmware and its user. The text is raw."""
+
+    time: int
+    kind: str
+    """`serial` for a line that it printed, `send` for serial input, or `set` for a pin's level."""
+    text: str
+
+
+class IgnoredWrites(NamedTuple):
+    """The firmware changed a pin's port bit while a peripheral had the pin, so it did not move."""
+
+    pin: str
+    """The microcontroller's, such as `D12`."""
+    owner: str
+    """Such as `the SPI's MISO`, or `the serial port's TXD`."""
+    times: Times
+    chip_pins: tuple[str, ...]
+    """The chips' inputs that are known to be wired to it."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +56,12 @@ class SourceFacts:
     """Why the source ended before the time that was asked for, and what to do about that."""
     rounded_times: bool = False
     """Times were rounded to picoseconds, so a clock at exactly its limit can look too fast."""
+    run_events: Sequence[RunEvent] = ()
+    spi_busy: Callable[[Times], Mask] | None = None
+    """Whether an SPI was sending a byte on the chips' clock at each time. None if unknown."""
+    ignored_writes: Sequence[IgnoredWrites] = ()
+    find_lines: Callable[[Sequence[Finding]], Mapping[int, SourceLine]] = lambda _: {}
+    """The line of firmware behind each finding that has one, by the finding's index."""
     data_from_chip: bool = False
     """The data pin is fed by another chip's serial output, which follows the rising clock."""
     before_power_cycle: Sequence["Report"] = ()

@@ -72,6 +72,7 @@ def _finding(finding: Finding, full: bool) -> dict[str, Any]:
         "message": finding.message,
     }
     entry |= {"chains": list(finding.chains)} if finding.chains else {}
+    entry |= {"source": vars(finding.source)} if finding.source else {}
     return entry | ({"limit": finding.limit} if finding.limit else {})
 
 

@@ -106,9 +106,8 @@ def _occurrences(finding: Finding, width: int) -> Iterator[Text]:
 
 
 def _finding(finding: Finding, width: int) -> Iterator[Text]:
-    head = Text.assemble(
-        (finding.severity, finding.severity), "  ", (finding.rule, "heading"), "  ", finding.when
-    )
+    head = Text.assemble((finding.severity, finding.severity), "  ", (finding.rule, "heading"))
+    head.append(f"  {finding.when_and_where}")
     if len(head) + 2 + len(finding.message) <= width:
         yield head.append(f": {printable(finding.message)}")
     else:
