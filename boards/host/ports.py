@@ -63,19 +63,21 @@ def _interface(port: ListPortInfo) -> int | None:
     return None
 
 
-def open_port(name: str, read_timeout: float, write_timeout: float) -> serial.Serial:
+def open_port(
+    name: str, read_timeout: float, write_timeout: float, baud: int = BAUD
+) -> serial.Serial:
     try:
-        port = serial.Serial(
-            name, BAUD, timeout=read_timeout, write_timeout=write_timeout, exclusive=True
+        port = serial.serial_for_url(
+            name, baud, timeout=read_timeout, write_timeout=write_timeout, exclusive=True
         )
     except (*PORT_ERRORS, ValueError) as error:
-        raise LinkError(f"{name} {_why_not_opened(error)}") from None
-    if sys.platform == "win32":
+        raise LinkError(f"{name} {_why_not_opened(error, baud)}") from None
+    if sys.platform == "win32" and isinstance(port, serial.Serial):
         port.set_buffer_size(_WINDOWS_BUFFER)  # The default holds 4 ms of a recording.
     return port
 
 
-def _why_not_opened(error: Exception) -> str:
+def _why_not_opened(error: Exception, baud: int) -> str:
     # On Windows pyserial gives no errno, but quotes the exception. A busy port denies access there.
     number, text = getattr(error, "errno", None), str(error)
     if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError(" in text:
@@ -85,4 +87,4 @@ def _why_not_opened(error: Exception) -> str:
     absent = (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO)
     if number in absent or "FileNotFoundError(" in text:
         return "does not exist. Plug the board in, or name another port with --port"
-    return f"is not a serial port that runs at {BAUD:,} baud. Name another with --port"
+    return f"is not a serial port that runs at {baud:,} baud. Name another with --port"

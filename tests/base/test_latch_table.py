@@ -4,7 +4,6 @@ from tlcemu.drivers import driver_for
 from tlcemu.replay import replay
 from tlcemu.report import terminal
 from tlcemu.report.latch_table import latch_table
-from tlcemu.report.latches import latch_table
 
 
 @pytest.mark.parametrize(("width", "counts"), [(100, [0, 2]), (80, [0, 1, 1])])

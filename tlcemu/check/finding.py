@@ -1,5 +1,6 @@
 """One entry of a verdict."""
 
+from collections.abc import Iterable
 from dataclasses import InitVar, dataclass, field
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Self
@@ -8,7 +9,7 @@ import numpy as np
 
 from tlcemu.errors import printable
 from tlcemu.trace import Times
-from tlcemu.units import NS, format_time
+from tlcemu.units import NS, counted, format_time
 
 SEVERITIES = ("error", "warning", "note")
 
@@ -97,3 +98,11 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.severity}  {self.rule}  {self.when_and_where}\n  {printable(self.message)}"
+
+
+def verdict_of(findings: Iterable[Finding]) -> str:
+    severities = [finding.severity for finding in findings]
+    counts = [counted(severities.count(s), s) for s in SEVERITIES if s in severities]
+    if "error" not in severities:
+        counts.insert(0, "No errors" if "warning" in severities else "No errors or warnings")
+    return ", ".join(counts)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tlcemu.check.finding import SEVERITIES, Finding
+from tlcemu.check.finding import SEVERITIES, Finding, verdict_of
 from tlcemu.check.source import RunEvent
 from tlcemu.check.status import Reported, StatusWords
 from tlcemu.check.traffic import Traffic
@@ -20,7 +20,6 @@ from tlcemu.trace import (
     Times,
     Trace,
 )
-from tlcemu.units import counted
 
 Floats = NDArray[np.float64]
 
@@ -171,13 +170,7 @@ class Report:
     @property
     def verdict(self) -> str:
         """Such as `2 errors, 1 note`."""
-        severities = [finding.severity for finding in self.findings]
-        counts = [counted(severities.count(s), s) for s in SEVERITIES if s in severities]
-        if self.ok:
-            counts.insert(0, "No errors" if "warning" in severities else "No errors or warnings")
-        if self.allowed:
-            counts.append(f"{len(self.allowed)} allowed")
-        return ", ".join(counts)
+        return verdict_of(self.findings) + f", {len(self.allowed)} allowed" * bool(self.allowed)
 
     def __str__(self) -> str:
         return "\n".join([*map(str, self.findings), self.verdict])

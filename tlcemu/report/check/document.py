@@ -1,11 +1,13 @@
 """`tlcemu check --json`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from tlcemu.check import Finding, Report
 from tlcemu.check.result import Floats, gain_register
+from tlcemu.check.status import Reported
 from tlcemu.report.latches import run_json
 from tlcemu.units import NS
 
@@ -16,8 +18,8 @@ MOST_TIMES = 1000
 def check_json(report: Report, full: bool = False) -> dict[str, Any]:
     """On-times cost a pass over the whole run, so they come only with `full` or a resistor."""
     result: dict[str, Any] = _chain_json(report, full) | {
-        "findings": [_finding(finding, full) for finding in report.findings],
-        "allowed": [_finding(finding, full) for finding in report.allowed],
+        "findings": [finding_json(finding, full) for finding in report.findings],
+        "allowed": [finding_json(finding, full) for finding in report.allowed],
         "notes": list(report.notes),
         "warnings": list(report.warnings),
         "start_ns": report.trace.start / NS,
@@ -42,10 +44,7 @@ def _chain_json(report: Report, full: bool) -> dict[str, Any]:
             if latch["register"] == register.name:
                 latch["gain"] = [None if c is None else round(gain(c), 4) for c in latch["values"]]
     if report.status_reads is not None:
-        result["status"] = [
-            {"chip": chip, "output": output, "fault": fault, "count": reads, "time_ns": time / NS}
-            for chip, output, fault, reads, time, _ in report.reported
-        ]
+        result["status"] = status_json(report.reported)
     if (words := report.status_words) is not None:
         rows = zip(words.time.tolist(), *(row.tolist() for row in words[2:]), strict=True)
         result["status_words"] = [
@@ -62,7 +61,14 @@ def _chain_json(report: Report, full: bool) -> dict[str, Any]:
     return result
 
 
-def _finding(finding: Finding, full: bool) -> dict[str, Any]:
+def status_json(reported: Iterable[Reported]) -> list[dict[str, Any]]:
+    return [
+        {"chip": chip, "output": output, "fault": fault, "count": reads, "time_ns": time / NS}
+        for chip, output, fault, reads, time, _ in reported
+    ]
+
+
+def finding_json(finding: Finding, full: bool) -> dict[str, Any]:
     entry = {
         "rule": finding.rule,
         "severity": finding.severity,

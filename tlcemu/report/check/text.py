@@ -77,7 +77,7 @@ def _lines(report: Report, full: bool, strict: bool, width: int) -> Iterator[Ren
         yield from event_lines(report, full, width)
     yield Text()
     for finding in report.findings:
-        yield from _finding(finding, width)
+        yield from finding_lines(finding, width)
         if full and finding.count > 1:
             yield from _occurrences(finding, width)
     if report.allowed:
@@ -105,7 +105,7 @@ def _occurrences(finding: Finding, width: int) -> Iterator[Text]:
         )
 
 
-def _finding(finding: Finding, width: int) -> Iterator[Text]:
+def finding_lines(finding: Finding, width: int) -> Iterator[Text]:
     head = Text.assemble((finding.severity, finding.severity), "  ", (finding.rule, "heading"))
     head.append(f"  {finding.when_and_where}")
     if len(head) + 2 + len(finding.message) <= width:
