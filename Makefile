@@ -66,6 +66,10 @@ firmware:
 	avr-objcopy -O ihex -R .eeprom build/program.elf $(PROGRAMS)/monitor_mega.hex
 	avr-objcopy -R .comment build/program.elf $(PROGRAMS)/monitor_mega.elf
 	chmod -x $(PROGRAMS)/monitor_mega.elf
+	avr-g++ -std=gnu++11 -Os -Wall -Wextra -DF_CPU=16000000 -mmcu=atmega328p -Itests/probe/uno \
+	    -x c++ tlcemu/probe/probe.ino -o build/program.elf
+	avr-objcopy -O ihex build/program.elf tests/probe/uno/probe.hex
+	sha256sum < tlcemu/probe/probe.ino > tests/probe/uno/probe.sha256
 
 # Needs Chromium.
 picture: setup .venv/.installed-long

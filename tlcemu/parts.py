@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from tlcemu.drivers.driver import Driver
     from tlcemu.drivers.stimulus import Stimulus
     from tlcemu.model.chain import ChainModel
+    from tlcemu.probe.experiments import FamilyProbe
 
 T = TypeVar("T")
 
@@ -57,6 +58,7 @@ class FamilyCode:
     current = Hook["CurrentRules"]("current", "CURRENT", default="tlcemu.current.setting")
     driver = Hook["type[Driver]"]("driver", "{}Driver")
     model = Hook["type[ChainModel]"]("batch", "{}Batched")
+    probe = Hook["type[FamilyProbe]"]("probe", "PROBE")
     stimulus = Hook["type[Stimulus[Any]]"]("driver", "{}Stimulus")
     traffic = Hook["type[Traffic]"]("rules", "TRAFFIC")
 

@@ -20,6 +20,7 @@ COMMANDS = {
     "run": "run",
     "cosim": "cosim",
     "check": "check",
+    "probe": "probe",
     "export": "export",
     "build": "build",
     "flash": "build",

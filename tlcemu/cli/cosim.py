@@ -26,6 +26,8 @@ from tlcemu.parts import Part
 @click.option("--seed", type=click.IntRange(0), metavar="N", default=1, help="For random traffic.")
 @click.option("--board", metavar="BOARD", help="Run a board's placed and routed netlist.")
 @options.outputs_of_option
+@click.option("--port", metavar="PORT", help="Compare real chips, through `tlcemu probe`'s sketch.")
+@click.option("--yes", is_flag=True, help="With --port: do not ask before lighting many LEDs.")
 @click.option(
     "--recording",
     type=options.PATH,
@@ -45,6 +47,8 @@ def cosim(
     seed: int,
     board: str | None,
     outputs_of: int,
+    port: str | None,
+    yes: bool,
     recording: Path | None,
     reading: dict[str, Any],
     vcd: Path | None,
@@ -55,7 +59,7 @@ def cosim(
     """Compare the RTL with the reference model.
 
     Plays CAPTURE through both, or without one a built-in scenario and random traffic, and compares
-    every output after every pin change.
+    every output after every pin change. With --port, real chips take the place of the RTL.
     """
     from tlcemu.capture.formats.detect import files_of
     from tlcemu.report import cosim as report
@@ -70,13 +74,27 @@ def cosim(
             raise TlcemuError("--recording saves what a board's recorder sends. Give --board too")
         check_path(recording)
     faults = options.faults_from(fault_flags, part)
-    if capture is not None:
-        traffic = captured(capture, part, chain, reading)
-    elif reading:
-        raise TlcemuError("--pin, --tie and similar flags need a capture. Name one, or omit them")
+    if port is not None:
+        from tlcemu.cli.probe import cosimulate_on_port
+
+        if capture or sim or board or outputs_of or faults or reading.keys() - {"pins", "ties"}:
+            raise TlcemuError(
+                "--port plays the built-in traffic through real chips, with the faults that they "
+                "have. Leave out a capture and its flags, --sim, --board and the fault flags"
+            )
+        if not (compared := cosimulate_on_port(port, part, chain, reading, seed, yes, as_json)):
+            return 1
+        traffic, result = compared
     else:
-        traffic = built_in(part, chain or 1, seed)
-    result = cosimulate(traffic.traces, part, traffic.chain, faults, sim, board, outputs_of)
+        if capture is not None:
+            traffic = captured(capture, part, chain, reading)
+        elif reading:
+            raise TlcemuError(
+                "--pin, --tie and similar flags need a capture. Name one, or omit them"
+            )
+        else:
+            traffic = built_in(part, chain or 1, seed)
+        result = cosimulate(traffic.traces, part, traffic.chain, faults, sim, board, outputs_of)
     if vcd is not None:
         from tlcemu.replay.waveform import write_waveform
 

@@ -141,6 +141,13 @@ _CAPTURE_FLAGS: dict[str, tuple[str, str, Callable[[Any], Any], str]] = {
 }
 
 
+def capture_option(key: str) -> Callable[[F], F]:
+    flag, form, convert, text = _CAPTURE_FLAGS[key]
+    return click.option(
+        flag, key, metavar=form, multiple="=" in form, callback=converting(convert), help=text
+    )
+
+
 def capture_options(command: Callable[..., int]) -> Callable[..., int]:
     """Hands the command `reading`: the flags that were given, as keyword arguments for `load`."""
 
@@ -149,13 +156,7 @@ def capture_options(command: Callable[..., int]) -> Callable[..., int]:
         given = {key: value for key in _CAPTURE_FLAGS if (value := flags.pop(key)) is not None}
         return command(*arguments, reading=given, **flags)
 
-    options = (
-        click.option(
-            flag, key, metavar=form, multiple="=" in form, callback=converting(convert), help=text
-        )
-        for key, (flag, form, convert, text) in _CAPTURE_FLAGS.items()
-    )
-    return stacked(*options)(with_reading)
+    return stacked(*map(capture_option, _CAPTURE_FLAGS))(with_reading)
 
 
 link_options = stacked(

@@ -53,31 +53,33 @@ def print_chips(result: Cosimulation, traffic: CosimTraffic) -> None:
 def print_verdict(result: Cosimulation) -> None:
     out, tally, changes = terminal.console(), result.tally, counted(result.changes, "pin change")
     where = f"{result.player.part.title} on {result.player.title}"
+    both = f"{result.player.subject} and model"
     if tally.first is None:
-        verdict = Text.assemble(("ok", "good"), f"  {where}: RTL and model agree on {changes}")
+        verdict = Text.assemble(("ok", "good"), f"  {where}: {both} agree on {changes}")
     else:
         verdict = Text.assemble(
             ("mismatch", "error"),
-            f"  {where}: RTL and model differ after {tally.mismatches:,} of {changes}",
+            f"  {where}: {both} differ after {tally.mismatches:,} of {changes}",
         )
     out.print(verdict, soft_wrap=True)
     if tally.first:
-        out.print(_describe(result.shown, tally.first), soft_wrap=True)
+        out.print(_describe(result.shown, tally.first, result.player.subject), soft_wrap=True)
     detail = f"{tally.compared_bits:,} bits compared, {tally.unknown_bits:,} unknown and skipped"
     if len(result.runs) > 1:
         detail += f", with {printable(result.runs[-1].name)}"
     out.print(Text(f"    {detail}", "quiet"), soft_wrap=True)
 
 
-def _describe(run: CosimRun, first: Mismatch) -> str:
+def _describe(run: CosimRun, first: Mismatch, subject: str) -> str:
     model, rtl = (_digits(word.field(first.bit, 1), 1) for word in (first.model, first.rtl))
     text = (
         f"    first at {format_time(first.time)} of {printable(run.name)}, {_cause(run, first)}:\n"
-        f"    chip {first.chip} {_pin(run, first)} is {model} in the model and {rtl} in the RTL"
+        f"    chip {first.chip} {_pin(run, first)} is {model} in the model "
+        f"and {rtl} in the {subject}"
     )
     if first.width > 1:
         text += f"\n    model {first.output} = {_digits(first.model, first.width)}"
-        text += f"\n    RTL   {first.output} = {_digits(first.rtl, first.width)}"
+        text += f"\n    {subject:5} {first.output} = {_digits(first.rtl, first.width)}"
     return text
 
 

@@ -38,6 +38,8 @@ class Player(ABC):
     """For `--json`."""
     title: str
     """For people."""
+    subject = "RTL"
+    """What is compared with the model."""
 
     def __init__(self, part: Part, chain: int) -> None:
         self.part = part
