@@ -9,6 +9,7 @@ from tlcemu.decode.chain import Estimate, estimate_chain
 from tlcemu.decode.loading import Loaded, load
 from tlcemu.display import Display, get_display
 from tlcemu.display.description import chips_needed
+from tlcemu.display.shift_register import behind_register
 from tlcemu.files import StrPath
 from tlcemu.parts import MAX_CHAIN, Part, check_chip
 from tlcemu.replay import Replay
@@ -89,9 +90,12 @@ def _split_chains(loaded: Loaded, part: Part, display: Display) -> list[Loaded]:
     outputs = {pin.name for pin in part.pins if pin.is_output and len(display.chains) > 1}
     shared = {pin.name for pin in part.pins} - display.own_pins - outputs
     chains = []
-    for chain in display.chains:
+    for number, chain in enumerate(display.chains):
         own = {pin: waves[signal] for pin, signal in chain.pins.items()}
         trace = replace(loaded.trace, waves={p: w for p, w in waves.items() if p in shared} | own)
+        if (rows := display.rows) and rows.register and rows.chain == number:
+            signals = {name: waves[name] for name in rows.register.signals}
+            trace = behind_register(trace, part, rows.register, signals)
         pins = {pin: signal for pin, signal in loaded.pins.items() if pin in shared}
         chains.append(replace(loaded, trace=trace, pins={**chain.pins, **pins}))
     return chains

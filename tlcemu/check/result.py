@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tlcemu.arguments import whole_picoseconds
 from tlcemu.check.finding import SEVERITIES, Finding, verdict_of
 from tlcemu.check.source import RunEvent
 from tlcemu.check.status import Reported, StatusWords
@@ -146,6 +147,12 @@ class Report:
         if self.display is None:
             raise TlcemuError("a picture needs a display. Give one, as in display='hub75'")
         return self.display.shares
+
+    def digits(self, time: int | None = None) -> str:
+        """What the display's seven-segment digits read at a time, by default at the end."""
+        if self.display is None:
+            raise TlcemuError("digits need a display. Give a file that has a [[digits]] table")
+        return self.display.digits(None if time is None else whole_picoseconds(time, "digits()"))
 
     @property
     def refresh_hz(self) -> float | None:

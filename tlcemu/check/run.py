@@ -132,7 +132,7 @@ def _with_doubts(facts: SourceFacts, loaded: Loaded, chain_given: bool) -> Sourc
         for doubt in loaded.doubts
         if not (doubt.about_chain and chain_given)
     )
-    return replace(facts, events=(*doubts, *facts.events))
+    return replace(facts, events=(*doubts, *facts.events), other_signals=loaded.other_signals)
 
 
 def _find_symptoms(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tlcemu.check.finding import Finding, SourceLine
 from tlcemu.decode.arrays import Mask
-from tlcemu.trace import Times
+from tlcemu.trace import Times, Wave
 
 if TYPE_CHECKING:
     from tlcemu.check.result import Report
@@ -48,6 +48,8 @@ class SourceFacts:
     notes: Sequence[str] = ()
     guessed: Mapping[str, str] = field(default_factory=dict)
     """The reason for each pin that the source chose itself."""
+    other_signals: Mapping[str, Wave] = field(default_factory=dict)
+    """The recorded signals that are neither pins of the chips nor part of a display."""
     note_on_failure: str = ""
     """Something in the source that may be to blame for an error or a warning."""
     note_on_silence: str = ""

@@ -54,6 +54,8 @@ class Topic(Flag):
     """What a register holds before it is first written."""
     ENABLE = auto()
     """When the outputs are enabled, and the PWM."""
+    ROWS = auto()
+    """Which rows of a display are selected, and when."""
     STATUS = auto()
     ABSENCE = auto()
     """That something never happened. Later traffic could disprove it."""

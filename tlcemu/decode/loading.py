@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
@@ -49,6 +49,8 @@ class Loaded:
     """What is wrong with the file."""
     doubts: tuple[Doubt, ...] = ()
     """The guesses that had a credible rival. Each has a `message`."""
+    other_signals: Mapping[str, Wave] = field(default_factory=dict)
+    """Signals that were looked at, and are no pins. Not a public API."""
 
 
 class ExtraWiring(Protocol):
@@ -116,7 +118,7 @@ def load(
             given = by_pin(part, extra.pins if extra else None) | given
             given = {pin: name for pin, name in given.items() if pin not in {*tied, *skipped}}
             others = list(extra.signals) if extra else []
-            guesser, other_waves = _read(
+            guesser, other_waves, unused = _read(
                 reader, part, given, {*tied, *skipped}, others, glitch, start, end
             )
         first, last = _window(reader, start, end)
@@ -169,6 +171,7 @@ def load(
         (*reader.notes, *notes),
         tuple(printable(f"{name_of(path)} {warning}") for warning in reader.warnings),
         tuple(found.doubts),
+        {name: cropped(wave, first, last) for name, wave in unused.items()},
     )
 
 
@@ -191,7 +194,7 @@ def _read(
     glitch: int,
     start: int | None,
     end: int | None,
-) -> tuple[Guesser, dict[str, Wave]]:
+) -> tuple[Guesser, dict[str, Wave], dict[str, Wave]]:
     if not reader.signals:
         raise Unreadable("has no logic signals. Record the chip's pins")
     found = {pin: find_source(reader.signals, pin, name) for pin, name in given.items()}
@@ -226,10 +229,19 @@ def _read(
         if channel in used:
             raise error
     by_wire = {signal.wire: wave for signal, wave in read.items()}
-    return guesser, {
+    named = {
         name: inverted(by_wire[signal.wire]) if invert else by_wire[signal.wire]
         for name, (signal, invert) in extra.items()
     }
+    taken = hidden | {each.signal.wire for each in guesser.chosen.values()}
+    rest = [
+        s for s in read if s.wire not in taken and len(read[s].times) < limits.MAX_SPARE_CHANGES
+    ]
+    return (
+        guesser,
+        named,
+        {name: read[s] for name, s in zip(labels(reader.signals, rest), rest, strict=True)},
+    )
 
 
 def _other_device(guesser: Guesser, waves: dict[str, Wave], first: int, last: int) -> Wave | None:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tlcemu.display.digits import DIGIT_HEIGHT, DIGIT_WIDTH, SEGMENTS
 from tlcemu.errors import TlcemuError, printable
+from tlcemu.parts import Part
 from tlcemu.trace.changes import Indices
 from tlcemu.units import counted
 
@@ -44,21 +46,55 @@ class ChainWiring(NamedTuple):
     chips: int | None = None
 
 
+class ShiftRegister(NamedTuple):
+    """One 74HC595, or several in a chain of their own."""
+
+    bits: int
+    position: str
+    """`before` or `after` the chips in their chain, or `beside` them."""
+    inputs: Mapping[str, str]
+    """For each of `data`, `clock`, `latch`, `oe` and `clear`: a signal, or a pin of the chips."""
+    signals: tuple[str, ...]
+    """Those of `inputs` that are no pins of the chips."""
+
+    def delays(self, part: Part) -> bool:
+        """Whether the data pin's signal passes through the register before it reaches the chips."""
+        return self.position == "before" and self.inputs["data"] == part.serial_ports[0].data
+
+
 @dataclass(frozen=True)
 class Rows:
-    """Rows are selected by `signals`, or else by `channels` of the chain with index `chain`."""
+    """Rows are selected by `signals`, by `channels` of a chain, or by `outputs` of `register`."""
 
     count: int
     signals: tuple[str, ...] = ()
     is_address: bool = False
     """Whether `signals` are the bits of a number, lowest first, and not one for each row."""
     channels: tuple[int, ...] = ()
+    outputs: tuple[int, ...] = ()
+    register: ShiftRegister | None = None
     chain: int = 0
+    """The index of the chain that has `channels`, or whose pins `register` shares."""
     active: int = 1
     enable: str | None = None
     """A signal that selects no row while it is low."""
-    step: tuple[int, int] = (0, 1)
+    step: tuple[int, int] | None = None
     """How far the pixels of each row are from those of the row before, as x and y."""
+
+    @property
+    def key(self) -> str:
+        """The key of a display file that lists what selects them."""
+        if self.signals:
+            return "address" if self.is_address else "lines"
+        return "outputs" if self.register else "channels"
+
+    def __str__(self) -> str:
+        text = f"{self.key} {' '.join(map(str, self.signals or self.channels or self.outputs))}"
+        if register := self.register:
+            inputs = " ".join(f"{role}={name}" for role, name in register.inputs.items())
+            text += f" of a 74HC595 {register.position} the chips ({inputs})"
+        text += f", active {'high' if self.active else 'low'}"
+        return f"{text}, while {self.enable} is high" if self.enable else text
 
 
 class LedGroup(NamedTuple):
@@ -70,9 +106,12 @@ class LedGroup(NamedTuple):
     channels: Ranges | None = None
     """None for all that select no row."""
     colours: tuple[str, ...] = ("white",)
-    x: int = 0
+    x: int | None = 0
+    """None for just after the digits that come before it in its line."""
     y: int = 0
     width: int | None = None
+    segments: str = ""
+    """If given, it has digits in place of pixels, and each takes a channel for each of these."""
 
 
 @dataclass(frozen=True)
@@ -93,8 +132,15 @@ class Display:
 
     @property
     def row_signals(self) -> tuple[str, ...]:
-        rows = self.rows
-        return (*rows.signals, *filter(None, [rows.enable])) if rows else ()
+        if not (rows := self.rows):
+            return ()
+        signals = rows.register.signals if rows.register else rows.signals
+        return (*signals, *filter(None, [rows.enable]))
+
+    def delay(self, part: Part, chain: int = 0) -> int:
+        """By how many clocks a 74HC595 delays the data on its way to a chain."""
+        register = self.rows.register if self.rows and self.rows.chain == chain else None
+        return register.bits if register and register.delays(part) else 0
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -108,7 +154,9 @@ class Display:
         for chain in self.chains:
             keys |= {name: f"pins.{pin} of chain {chain.name}" for pin, name in chain.pins.items()}
         if rows := self.rows:
-            keys |= dict.fromkeys(rows.signals, "rows.address" if rows.is_address else "rows.lines")
+            keys |= dict.fromkeys(rows.signals, f"rows.{rows.key}")
+            inputs = rows.register.inputs.items() if rows.register else ()
+            keys |= {name: f"rows.74hc595.{role}" for role, name in inputs}
         return keys.get(signal, "rows.enable")
 
     def error(self, key: str, problem: str) -> TlcemuError:
@@ -153,6 +201,8 @@ class LedPlacement:
             )
         if display.rows and display.rows.channels:
             self._check_range("rows.channels", display.rows.chain, max(display.rows.channels))
+        self.digits: set[tuple[int, int]] = set()
+        """The y and x of each digit, counted in digits."""
         groups, total = [], 0
         for group in display.leds:
             groups.append(self._place(group))
@@ -198,22 +248,37 @@ class LedPlacement:
                     raise self._display.error(key, f"makes over {MAX_LEDS:,} LEDs. List fewer")
         if both := selecting.intersection(channels):
             raise self._display.error(key, f"has {min(both)}, which selects a row. Leave it out")
-        pixels, spare = divmod(len(channels), len(group.colours))
-        if not pixels or (spare and group.channels is not None):
+        size, thing = len(group.segments or group.colours), "digit" if group.segments else "pixel"
+        count, spare = divmod(len(channels), size)
+        if not count or (spare and group.channels is not None):
             raise self._display.error(
                 key,
-                f"has {counted(len(channels), 'channel')}, and each pixel takes "
-                f"{len(group.colours)}. List whole pixels",
+                f"has {counted(len(channels), 'channel')}, and each {thing} takes {size}. "
+                f"List whole {thing}s",
             )
-        colours = [(n, part) for n, name in enumerate(group.colours) for part in COLOURS[name]]
-        row, pixel, which = np.indices((self.rows, pixels, len(colours))).reshape(3, -1)
-        place, component = np.array(colours)[which].T
-        y, x = np.divmod(pixel, group.width or pixels)
-        right, down = rows.step if rows else (0, 0)
-        channel = np.array(channels)[pixel * len(group.colours) + place] + self.offsets[group.chain]
-        return np.stack(
-            [row, channel, group.x + x + right * row, group.y + y + down * row, component]
-        )
+        # The dots of one pixel or digit: each has a channel, an offset and a colour component.
+        if group.segments:
+            shapes = [(SEGMENTS[name], group.colours[0]) for name in group.segments]
+        else:
+            shapes = [(((0, 0),), colour) for colour in group.colours]
+        dots = [
+            (n, *offset, component)
+            for n, (offsets, colour) in enumerate(shapes)
+            for offset in offsets
+            for component in COLOURS[colour]
+        ]
+        row, item, dot = np.indices((self.rows, count, len(dots))).reshape(3, -1)
+        place, dot_x, dot_y, component = np.array(dots)[dot].T
+        width, left = group.width or count, group.x
+        right, down = (rows and rows.step) or ((width, 0) if group.segments else (0, 1))
+        if left is None:
+            left = max((x + 1 for y, x in self.digits if y == group.y), default=0)
+        x, y = left + item % width + right * row, group.y + item // width + down * row
+        if group.segments:
+            self.digits |= set(zip(y.tolist(), x.tolist(), strict=True))
+            x, y = x * DIGIT_WIDTH + dot_x, y * DIGIT_HEIGHT + dot_y
+        channel = np.array(channels)[item * size + place] + self.offsets[group.chain]
+        return np.stack([row, channel, x, y, component])
 
     def _check_range(self, key: str, chain: int, channel: int) -> None:
         if channel >= self._lengths[chain]:

@@ -10,13 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.display.description import Display, Floats, LedPlacement, Rows
+from tlcemu.display.digits import read_digits
+from tlcemu.display.shift_register import register_outputs
+from tlcemu.errors import TlcemuError
+from tlcemu.model.chain import Latch
 from tlcemu.parts import rise
 from tlcemu.replay import Replay
 from tlcemu.replay.result import TrimHistory, fault_times, trim_history, trim_scales, zero_faulty
 from tlcemu.trace import Times, Trace, Wave, X, time_of
 from tlcemu.trace.changes import Indices
-from tlcemu.units import SECOND
+from tlcemu.units import MS, SECOND, format_time
 
+PERSISTENCE = 20 * MS
+"""About how long the eye takes to notice a change of light."""
 _BRIEF = 1 / 256
 """A visit shorter than this share of the typical one is not a refresh."""
 
@@ -44,7 +50,10 @@ def _scan_rows(rows: Rows | None, signals: Mapping[str, Wave], replays: Sequence
     start, end = replays[0].trace.start, replays[0].trace.end
     if rows is None:
         return Scan(np.array([start]), np.zeros(1, np.int64), np.ones((1, 1), bool))
-    lines = [signals[name] for name in rows.signals] or _pin_levels(rows, replays[rows.chain])
+    if rows.register:
+        lines = register_outputs(rows, signals, replays[rows.chain])
+    else:
+        lines = [signals[name] for name in rows.signals] or _pin_levels(rows, replays[rows.chain])
     enables = [signals[rows.enable]] if rows.enable else []
     times = np.unique(np.concatenate([[start], *(wave.times for wave in lines + enables)]))
     times = times[(times == start) | ((times > start) & (times < end))]
@@ -76,39 +85,19 @@ def _pin_levels(rows: Rows, replay: Replay) -> list[Wave]:
 
 
 class Visits:
-    """A visit is all the lit time of one latch's data in one state of the rows."""
+    """A visit is all the lit time of one frame in one turn of the scan."""
 
-    def __init__(self, frames: Indices, states: Indices, lit: Floats) -> None:
-        """For each interval: how many latches came before it, its state, and its lit time."""
-        intervals, base = np.flatnonzero(lit), int(states.max(initial=0)) + 1
-        keys, firsts, visit = np.unique(
-            (frames * base + states)[intervals], return_index=True, return_inverse=True
-        )
-        self.frame, self.state = np.divmod(keys, base)
-        self.first: Indices = intervals[firsts]
+    def __init__(self, frames: Indices, turns: Indices, lit: Floats) -> None:
+        """These give each interval's frame, turn and lit time."""
+        intervals = np.flatnonzero(lit)
+        is_first = np.diff((frames + turns)[intervals], prepend=-1) != 0
+        self.first: Indices = intervals[is_first]
         """The interval with which each visit starts."""
-        self.length = np.bincount(visit, lit[intervals])
+        self.frame, self.turn = frames[self.first], turns[self.first]
+        self.length = np.bincount(np.cumsum(is_first) - 1, lit[intervals])
         by_length = np.lexsort((self.length, self.frame))
         self.main: Indices = by_length[np.searchsorted(self.frame, self.frame, "right") - 1]
         """The longest visit of the same frame. Its rows are those that the data was meant for."""
-
-    def refresh_hz(self, bounds: Times, turns: Indices) -> float | None:
-        """Ghosts do not count, nor visits that are much briefer than the others.
-
-        For each interval, `turns` has how often the scan has gone to another row, lit or not.
-        """
-        if not len(self.length):
-            return None
-        least = _BRIEF * np.average(self.length, weights=self.length)
-        counted = np.flatnonzero(self.length >= np.maximum(self.length[self.main] / 2, least))
-        counted = counted[np.argsort(self.first[counted])]
-        # The capture may start in the middle of the first visit, so only changes of row count.
-        only_one_row = len(np.unique(self.state[counted])) == 1
-        row = turns[self.first[counted]] if only_one_row else self.state[counted]
-        counted = counted[1:][np.diff(row) != 0]
-        states, starts = self.state[counted], bounds[self.first[counted]]
-        rates = [_mean_rate(starts[states == state]) for state in np.unique(states)]
-        return float(np.median(known)) if (known := list(filter(None, rates))) else None
 
 
 def _mean_rate(times: Times) -> float | None:
@@ -137,12 +126,14 @@ class Picture:
         self.placement = LedPlacement(display, [replay.chain * part.channels for replay in replays])
         self.scan = _scan_rows(display.rows, signals, replays)
         self._trims = [trim_history(replay) for replay in replays]
-        latch = rise(part.serial_ports[0].latch)
-        self.latch_times = np.unique(np.concatenate([r.changes.times(latch) for r in replays]))
-        """When new data can reach the outputs."""
+        self.latch_times = np.unique(np.concatenate([_new_latches(each) for each in replays]))
+        """When new data can reach the outputs. Frame n comes after n of these."""
         self.bounds = self.split(self.latch_times if display.rows else self.latch_times[:0])
         self.states = self.scan.states_at(self.bounds[:-1])
         self.frames = np.searchsorted(self.latch_times, self.bounds[:-1], "right")
+        selected = np.flatnonzero(self.scan.has_row[self.states])
+        self.turn_starts = selected[np.diff(self.states[selected], prepend=-1) != 0]
+        """The first interval of each turn of the scan. A turn lasts until the next is selected."""
         totals, self.longest = self._measure(self.bounds)
         """For each interval between `bounds`, the longest time for which any one LED is lit."""
         self.shares, self.unknown, self.light = map(self.placement.picture, totals)
@@ -163,9 +154,13 @@ class Picture:
 
     def between(self, start: int, end: int) -> Floats:
         """Like `shares`, for a part of the run."""
+        return self._exposed(start, end)[0]
+
+    def _exposed(self, start: int, end: int) -> list[Floats]:
+        """Like `shares`, `unknown` and `light`, for a part of the run."""
         bounds = self.split(np.array([start, end]))
         totals, _ = self._measure(bounds[(start <= bounds) & (bounds <= end)])
-        return self.placement.picture(totals[0])
+        return [self.placement.picture(total) for total in totals]
 
     def _measure(self, bounds: Times) -> tuple[Floats, Floats]:
         """The three parts of an Exposure as shares by `[row, channel]`, and `longest`."""
@@ -204,8 +199,44 @@ class Picture:
 
     @cached_property
     def drawn(self) -> Floats:
-        """Linear light from 0 to 1, where 1 is the longest lit LED at the highest current."""
-        return self.light / (float(self.shares.max()) or 1)
+        """Linear light from 0 to 1, where 1 is the longest lit LED at the highest current.
+
+        Digits that change would be a smear, so a display that has any is drawn as it is at the end.
+        """
+        shares, light = self.shares, self.light
+        if self.placement.digits:
+            shares, _, light = self._exposed(*self._last_refresh(int(self.bounds[-1])))
+        return light / (float(shares.max()) or 1)
+
+    def digits(self, time: int | None = None) -> str:
+        """What the digits read at a time, by default at the end."""
+        if not self.placement.digits:
+            raise TlcemuError("the display has no digits. Add a [[digits]] table to its file")
+        start, end = self.bounds[[0, -1]].tolist()
+        if time is not None and not start <= time <= end:
+            raise TlcemuError(
+                f"the digits cannot be read at {format_time(time)}. "
+                f"Give a time from {format_time(start)} to {format_time(end)}"
+            )
+        window = self._last_refresh(end if time is None else time)
+        return read_digits(self.between(*window), self.placement.digits)
+
+    def _last_refresh(self, time: int) -> tuple[int, int]:
+        """The shortest stretch before a time in which the eye gets the whole picture."""
+        start = int(self.bounds[0])
+        if self.display.rows:
+            turns = self.turn_times[: max(np.searchsorted(self.turn_times, time), 1)]
+            last, period = int(turns[-1]), self.scan_period
+            if time - last > max(PERSISTENCE, period or 0):
+                return time - PERSISTENCE, time  # The scan has stopped.
+            return (max(last - period, start), last) if period and last > start else (start, time)
+        # New data may not be lit yet, and the eye then still sees the frame before it.
+        oldest = max(time - PERSISTENCE, start)
+        frame = int(np.searchsorted(self.latch_times, time, "right"))
+        changes = self.latch_times[:frame][np.diff(self.words[: frame + 1]) != 0]
+        previous, last = np.append([oldest, oldest], changes)[-2:].clip(oldest).tolist()
+        is_seen = self.words[frame] == 0 or self.between(last, time).any()
+        return (last, time) if is_seen else (previous, last)
 
     @property
     def current_is_unknown(self) -> bool:
@@ -213,22 +244,70 @@ class Picture:
         return any(history.unknown[-1].any() for history in self._trims)
 
     @cached_property
+    def turn_times(self) -> Times:
+        """When each turn starts, and at the end when the last one ends."""
+        return self.bounds[np.append(self.turn_starts, -1)]
+
+    @cached_property
     def visits(self) -> Visits:
-        return Visits(self.frames, self.states, self.longest * self.scan.has_row[self.states])
+        turns = np.searchsorted(self.turn_starts, np.arange(len(self.states)), "right") - 1
+        return Visits(self.frames, turns, self.longest * self.scan.has_row[self.states])
+
+    @cached_property
+    def words(self) -> Indices:
+        """A number for each frame, which is equal where the data is. All zeros is 0."""
+        ends = np.append(self.latch_times, self.bounds[-1] + 1)
+        by_chain = []
+        for latches in map(_data_latches, self.replays):
+            words = [None, *(tuple(each.bits) for each in latches)]
+            by_chain.append([words[n] for n in np.searchsorted([at.time for at in latches], ends)])
+        known: dict[object, int] = {((0, 0),) * len(by_chain): 0}
+        return np.array(
+            [known.setdefault(each, len(known)) for each in zip(*by_chain, strict=True)]
+        )
+
+    @cached_property
+    def _refreshes(self) -> list[Times]:
+        """For each state of the rows, the times at which it is lit anew.
+
+        Ghosts do not count, nor visits that are much briefer than the others.
+        """
+        visits, length = self.visits, self.visits.length
+        if not len(length):
+            return []
+        least = _BRIEF * np.average(length, weights=length)
+        counted = np.flatnonzero(length >= np.maximum(length[visits.main] / 2, least))
+        first, states = visits.first[counted], self.states[visits.first[counted]]
+        # The capture may start in the middle of the first visit, so only changes of row count.
+        row = visits.turn[counted] if len(np.unique(states)) == 1 else states
+        first, states = first[1:][np.diff(row) != 0], states[1:][np.diff(row) != 0]
+        return [self.bounds[first[states == state]] for state in np.unique(states)]
+
+    @cached_property
+    def scan_period(self) -> int | None:
+        """The usual time until a row is lit again. Unlike `refresh_hz`, it ignores pauses."""
+        gaps = np.concatenate([[], *map(np.diff, self._refreshes)])
+        return int(np.median(gaps)) if len(gaps) else None
 
     @cached_property
     def refresh_hz(self) -> float | None:
         """How often a row is selected, or with no rows how often new data is latched."""
         if self.display.rows is None:
-            replay = self.replays[0]
-            register = replay.part.registers[0].name
-            return _mean_rate(
-                np.array([at.time for at in replay.latches if at.register == register])
-            )
-        selected = np.flatnonzero(self.scan.has_row[self.states])
-        turns = np.zeros(len(self.states), np.int64)
-        turns[selected] = np.cumsum(np.diff(self.states[selected], prepend=-1) != 0)
-        return self.visits.refresh_hz(self.bounds, turns)
+            return _mean_rate(np.array([each.time for each in _data_latches(self.replays[0])]))
+        rates = list(filter(None, map(_mean_rate, self._refreshes)))
+        return float(np.median(rates)) if rates else None
+
+
+def _data_latches(replay: Replay) -> list[Latch]:
+    return [each for each in replay.latches if each.register == replay.part.registers[0].name]
+
+
+def _new_latches(replay: Replay) -> Times:
+    """When the latch pin rises, except where no clock has come since it last did."""
+    port = replay.part.serial_ports[0]
+    latches, clocks = (replay.changes.times(rise(pin)) for pin in (port.latch, port.clock))
+    new: Times = latches[np.diff(np.searchsorted(clocks, latches, "right"), prepend=-1) > 0]
+    return new
 
 
 def _weighted(lit: Floats, replay: Replay, trims: TrimHistory, starts: Times) -> Floats:

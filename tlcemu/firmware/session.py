@@ -153,6 +153,10 @@ class Firmware:
         self._run_to(start + max(_time(duration), 1))
         return self._run.brightness(start)
 
+    def digits(self) -> str:
+        """What the display's seven-segment digits read now."""
+        return self.report().digits()
+
     @type_checked
     def report(
         self, allow: Iterable[str] = (), *, rext: float | None = None, expect: StrPath | None = None

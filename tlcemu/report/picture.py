@@ -56,12 +56,13 @@ def write_png(path: files.StrPath, picture: Picture) -> None:
 def summary(picture: Picture) -> str:
     """Such as `32 × 32 pixels, 6 chains, 16 rows, refreshed at 226 Hz`."""
     placement, chains = picture.placement, len(picture.replays)
-    facts = [f"{placement.width:,} × {placement.height:,} pixels"]
+    pixels = f"{placement.width:,} × {placement.height:,} pixels"
+    facts = [counted(len(placement.digits), "digit") if placement.digits else pixels]
     facts += [counted(chains, "chain")] * (chains > 1)
     facts += [f"{counted(placement.rows, 'row')} scanned"] * bool(picture.display.rows)
     if picture.refresh_hz:
         facts.append(f"refreshed at {format_rate(float(f'{picture.refresh_hz:.3g}'))}")
-    else:
+    elif picture.display.rows or not placement.digits:
         facts.append("too few refreshes to measure their rate")
     return ", ".join(facts)
 
@@ -95,7 +96,10 @@ def picture_lines(picture: Picture, width: int, in_colour: bool) -> Iterator[Tex
     per_line = 2 if in_colour and not is_small else 1
     shrink = max(-(-across // width), -(-height // (_MAX_LINES * per_line)))
     light, has_led = _shrunk(light, shrink), _shrunk(has_led[..., None], shrink)[..., 0] > 0
-    notes = list(remarks(picture))
+    notes = list(remarks(picture, whole=not picture.placement.digits))
+    if picture.placement.digits:
+        lines = " and ".join(f'"{line}"' for line in picture.digits().split("\n"))
+        yield Text(f"At the end the digits read {lines}.")
     if shrink > 1:
         notes.append(f"Each dot is the mean of {shrink} × {shrink} pixels. --picture shows all.")
     if in_colour:

@@ -7,11 +7,13 @@ import numpy as np
 
 from tlcemu.check.rules.floating import floating_inputs
 from tlcemu.check.rules.lights import all_zeros
-from tlcemu.check.table import Per, Stage, Symptom, rule
+from tlcemu.check.table import Per, Reach, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask
+from tlcemu.parts import rise
 from tlcemu.trace import Times, Z
-from tlcemu.units import NS, format_time, named
+from tlcemu.trace.changes import Indices
+from tlcemu.units import MS, NS, SECOND, format_time, listed, named
 
 if TYPE_CHECKING:
     from tlcemu.display.picture import Picture
@@ -20,6 +22,20 @@ SIMULTANEOUS = 20 * NS
 """A ghost this short is the skew between pins that were meant to change together."""
 VISIBLE_SHARE = 0.001
 """Of the mean lit time of a row. On a screen that is level 3 of 255."""
+BRIEF_FLASH = 10 * MS
+"""Wrong light that comes once, and for less than this, goes unnoticed."""
+FEW_TURNS = 3
+"""In a capture with no more turns than this, a ghost has had no chance to repeat."""
+FLICKER_HZ = 45
+STEADY_HZ = 100
+STEP = 80 * MS
+"""The eye follows steps this long one by one, so they may be an animation."""
+OVERLIT = 4
+"""A row that is lit so many times as long as usual stands out."""
+MAX_SCAN = 250 * MS
+REGULAR_SHARE = 0.75
+"""Of its cycles, a row line has at least so many with the usual number of latches."""
+MAX_NAMED = 8
 
 
 @all_zeros.finder(Per.CAPTURE)
@@ -34,8 +50,11 @@ def unused_channels(traffic: Traffic) -> Iterator[Symptom]:
         yield Symptom("warning", picture.bounds[:1], message, traffic.port.inputs)
 
 
-def _pins(picture: "Picture", traffic: Traffic) -> tuple[str, ...]:
-    return traffic.port.latch, traffic.part.blanking.name, *picture.display.row_signals
+def _pins(picture: "Picture", traffic: Traffic, time: int | None = None) -> tuple[str, ...]:
+    """A row signal that changes at `time` comes first, as the one to blame."""
+    signals = picture.display.row_signals
+    blamed = [name for name in signals if time in picture.signals[name].times][:1]
+    return tuple(dict.fromkeys([*blamed, traffic.port.latch, traffic.part.blanking.name, *signals]))
 
 
 @floating_inputs.finder(Per.CAPTURE)
@@ -43,36 +62,50 @@ def floating_rows(traffic: Traffic) -> Iterator[Symptom]:
     """Only while a channel is on: until then the level of a row line makes no difference."""
     if not (picture := traffic.picture) or not picture.display.rows:
         return
-    starts = picture.bounds[:-1][picture.longest > 0]
-    for name in picture.display.row_signals:
-        floats = picture.signals[name].at(starts) >= Z
-        if floats.any():
-            message = (
-                f"The row signal {name} floats or is undefined while channels are on, so any row "
-                "may light. The picture shows that time as dark. Drive it before enabling them."
-            )
-            times = starts[floats & ~np.append(False, floats[:-1])]
-            yield Symptom("warning", times, message, (name,))
+    starts, lit = picture.bounds[:-1][picture.longest > 0], picture.longest[picture.longest > 0]
+    by_name = {name: wave.at(starts) >= Z for name, wave in picture.signals.items()}
+    if not (names := [name for name, floats in by_name.items() if floats.any()]):
+        return
+    floats = np.any([by_name[name] for name in names], axis=0)
+    times = starts[floats & ~np.append(False, floats[:-1])]
+    verbs, them = ("float or are", "them") if len(names) > 1 else ("floats or is", "it")
+    message = (
+        f"The row {named('signal', names, MAX_NAMED)} {verbs} undefined while channels are on, so "
+        f"any row may light. The picture shows that time as dark. Drive {them} before enabling "
+        "the outputs."
+    )
+    is_brief = len(times) == 1 and lit[floats].sum() < min(BRIEF_FLASH, lit.sum() / 2)
+    explains = () if is_brief else (Reach(Topic.ROWS),)
+    yield Symptom(
+        "note" if is_brief else "warning", times, message, tuple(names), explains=explains
+    )
 
 
-@rule("row-select", Stage.LEDS, scope=Per.CAPTURE)
+@rule("row-select", Stage.LEDS, Topic.ROWS, Per.CAPTURE)
 def row_select(traffic: Traffic) -> Iterator[Symptom]:
     if not (picture := traffic.picture) or not picture.display.rows:
         return
     patterns, pins = picture.scan.patterns, _pins(picture, traffic)
     lit = np.bincount(picture.states, picture.longest, len(patterns))
-    selected = patterns.sum(axis=1)
+    selected, explains = patterns.sum(axis=1), (Reach(Topic.ROWS),)
     cure = "Check the row signals, and rows.active in the display."
     if lit.any() and not lit[selected > 0].any():
         message = f"No row is ever selected while a channel is on, so the display is dark. {cure}"
-        yield Symptom("warning", picture.bounds[:1], message, pins)
+        yield Symptom("warning", picture.bounds[:1], message, pins, explains=explains)
     elif 2 * lit[selected > 1].sum() > lit[selected > 0].sum():
-        message = (
-            "Several rows are selected at once for most of the lit time, so they all show the "
-            f"same data. Turn each row off before the next. {cure}"
-        )
-        several = (selected[picture.states] > 1) & (picture.longest > 0)
-        yield Symptom("warning", picture.bounds[:-1][several][:1], message, pins)
+        several = selected[picture.states] > 1
+        time = int(picture.bounds[:-1][several & (picture.longest > 0)][0])
+        message = "Several rows are selected at once for most of the lit time"
+        if _mixes_rows(picture, several):
+            message += (
+                f", so they show each other's data. Turn each row off before the next. {cure}"
+            )
+            yield Symptom(
+                "warning", time, message, _pins(picture, traffic, time), explains=explains
+            )
+        else:
+            message += ", and show the same data. If that is not meant, check rows.active."
+            yield Symptom("note", time, message, pins)
     elif lit.any():
         visits = np.bincount(picture.scan.states, minlength=len(patterns)) @ patterns
         stuck = visits.sum() == 1 and len(picture.latch_times) > 2 * len(visits)
@@ -90,6 +123,23 @@ def row_select(traffic: Traffic) -> Iterator[Symptom]:
             yield Symptom(severity, picture.bounds[:1], message, pins)
 
 
+def _mixes_rows(picture: "Picture", several: Mask) -> bool:
+    """Whether a row that is on with others cycles through data that is meant for several."""
+    states, starts = picture.states[several], picture.bounds[:-1][several]
+    patterns = picture.scan.patterns
+    has_row = patterns[states, (np.bincount(states, minlength=len(patterns)) @ patterns).argmax()]
+    words = picture.words[picture.frames[several]]
+    return any(_cycles(values[has_row], starts[has_row]) for values in (states, words))
+
+
+def _cycles(values: Indices, times: Times) -> bool:
+    """Whether values keep coming back, after others, faster than the eye can follow."""
+    changes = np.flatnonzero(np.diff(values, prepend=-1))
+    order = changes[np.argsort(values[changes], kind="stable")]
+    returns = np.count_nonzero((np.diff(values[order]) == 0) & (np.diff(times[order]) < STEP))
+    return bool(returns > 1 and 3 * returns >= len(changes))
+
+
 def _has_stuck_line(picture: "Picture") -> bool:
     """Whether an address line is still while a higher one changes."""
     rows = picture.display.rows
@@ -98,53 +148,133 @@ def _has_stuck_line(picture: "Picture") -> bool:
     return changes != sorted(changes, reverse=True)
 
 
-@rule("ghosting", Stage.LEDS, scope=Per.CAPTURE)
+@rule("row-scan", Stage.LEDS, Topic.ROWS, Per.CAPTURE)
+def row_scan(traffic: Traffic) -> Iterator[Symptom]:
+    """The scan is slow enough to be seen, or it pauses."""
+    picture = traffic.picture
+    if not (picture and picture.display.rows and traffic.trace.timed and picture.scan_period):
+        return
+    period, starts, spans = picture.scan_period, picture.turn_times, np.diff(picture.turn_times)
+    states, visits = picture.states[picture.turn_starts], picture.visits
+    lit = np.bincount(visits.turn, visits.length, len(spans))
+    if SECOND / period < FLICKER_HZ:
+        follows = np.median(spans[lit > 0]) >= STEP
+        message = (
+            f"Each row is lit only every {format_time(period)}, so the display "
+            f"{'shows its rows one by one' if follows else 'flickers'}. For a steady picture, scan "
+            f"all rows at least {STEADY_HZ} times a second."
+        )
+        time = int(starts[visits.turn[0]])
+        yield Symptom(
+            "note" if follows else "warning", time, message, _pins(picture, traffic, time)
+        )
+    # A pause interrupts a scan that had come round, and is longer than a whole scan.
+    order = np.argsort(states, kind="stable")
+    repeats = order[1:][np.diff(states[order]) == 0]
+    pauses = spans > max(SECOND / FLICKER_HZ, period)
+    pauses[: repeats.min()] = False
+    if np.median(spans[lit > 0]) >= STEP or not pauses.any():
+        return
+    rows = picture.scan.patterns[states]
+    is_dark = pauses & (lit <= OVERLIT * np.median(lit[lit > 0]))
+    cure = "Keep the scan running, for example from a timer's interrupt"
+    if (stops := pauses & ~is_dark & (rows.sum(axis=1) == 1)).any():
+        n = int(stops.argmax())
+        length = "to the end, for " if n == len(spans) - 1 else "for "
+        severity, message = (
+            "warning",
+            f"The scan stops on row {rows[n].argmax()} {length}{format_time(spans[n])}. That row "
+            f"is then too bright, and the others are dark. {cure}, or blank the outputs meanwhile.",
+        )
+    elif np.count_nonzero(stops := is_dark & (spans < STEP)) > 1:
+        severity, message = (
+            "warning",
+            f"The scan pauses for up to {format_time(spans[stops].max())} with all rows dark, so "
+            f"the display flickers. {cure}.",
+        )
+    elif is_dark[-1]:
+        stops[:], stops[-1] = False, True
+        severity, message = (
+            "note",
+            f"The row scan stops, and the display is dark for the last {format_time(spans[-1])}.",
+        )
+    else:
+        return
+    n = int(stops.argmax())
+    span = int(starts[n]), int(starts[n + 1])
+    yield Symptom(severity, starts[:-1][stops], message, _pins(picture, traffic, span[0]), span)
+
+
+@row_scan.finder(Per.CAPTURE)
+def undescribed_rows(traffic: Traffic) -> Iterator[Symptom]:
+    """Other signals repeat every few latches, as row lines or the bits of an address do."""
+    if traffic.picture and traffic.picture.display.rows:
+        return
+    latches, cycles = traffic.changes.times(rise(traffic.port.latch)), {}
+    for name, wave in traffic.source.other_signals.items():
+        rises = wave.times[2:][wave.levels[2:] == 1]
+        if 1 < len(rises) <= len(latches) and np.median(np.diff(rises)) < MAX_SCAN:
+            counts = np.diff(np.searchsorted(latches, rises))
+            usual = int(np.median(counts))
+            if usual > 1 and np.mean(counts == usual) >= REGULAR_SHARE:
+                cycles[name] = usual, len(counts), int(rises[0])
+    longest = max((usual for usual, _, _ in cycles.values()), default=0)
+    names = [name for name, (usual, _, _) in cycles.items() if longest % usual == 0]
+    # Two signals that repeat once may be chance, and two that move together are one line.
+    if sum(cycles[name][1] for name in names) > 2 and len({cycles[name] for name in names}) > 1:
+        message = (
+            f"{listed(names, MAX_NAMED)} repeat every {longest} latches, like the lines of a row "
+            "scan. Describe the rows in a file for --display, to see the picture and to check for "
+            "ghosts."
+        )
+        yield Symptom("note", traffic.trace.start, message)
+
+
+@rule("ghosting", Stage.LEDS, Topic.ROWS, Per.CAPTURE)
 def ghosting(traffic: Traffic) -> Iterator[Symptom]:
-    """The data of one latch belongs to the rows on which it is lit longest. The rest is a ghost."""
-    if not (picture := traffic.picture) or not picture.display.rows:
+    """A frame belongs to the rows on which it is lit longest. On any other row it may be a ghost.
+
+    It is meant for that row too if it has the row's whole turn, and for about as long.
+    """
+    if not (picture := traffic.picture) or not picture.display.rows or not len(picture.visits.turn):
         return
-    bounds, states, patterns = picture.bounds, picture.states, picture.scan.patterns
-    has_row = picture.scan.has_row[states]
-    frames, visits = picture.frames, picture.visits
-    frame, state, length, main = visits.frame, visits.state, visits.length, visits.main
-    if not len(length):
-        return
-    changes = np.flatnonzero((states[1:] != states[:-1]) & (frames[1:] == frames[:-1])) + 1
-    direct = changes[has_row[changes] & has_row[changes - 1] & _enabled(traffic, bounds[changes])]
-    latches = np.flatnonzero(_enabled(traffic, picture.latch_times))
-    # With the outputs off during the change, one frame may be meant for several rows alike.
-    lingers = np.isin(frame, np.append(latches, latches + 1)) & (2 * length < length[main])
+    bounds, patterns, visits = picture.bounds, picture.scan.patterns, picture.visits
+    frame, turn, length, main = visits.frame, visits.turn, visits.length, visits.main
+    state, spans = picture.states[visits.first], np.diff(picture.turn_times)
+    shares_turn = np.bincount(turn)[turn] > 1
+    # The ends of the capture may have cut the first and the last turn short.
+    is_brief = (2 * length < length[main]) & (turn > 0) & (turn < len(spans) - 1)
     ghosts = np.flatnonzero(
-        (np.isin(frame, frames[direct]) | lingers)
+        (shares_turn | is_brief)
         & (state != state[main])
         & (length > max(SIMULTANEOUS, traffic.one_sample))
+        & ((spans[turn[main]] < STEP) | (not traffic.trace.timed))
     )
     wrong_rows = patterns[state[ghosts]] & ~patterns[state[main[ghosts]]]
-    by_row = length[ghosts] @ wrong_rows
     used_rows = patterns[np.unique(state[main])].any(axis=0).sum()
-    share = by_row.max() * used_rows / length.sum()
+    share = (length[ghosts] @ wrong_rows).max() * used_rows / length.sum()
     if share < VISIBLE_SHARE:
         return
     ghosts = ghosts[wrong_rows.any(axis=1)]
-    times = bounds[changes[np.searchsorted(frames[changes], np.unique(frame[ghosts]))]]
-    interval = visits.first[ghosts].min()
+    frames, firsts = np.unique(frame[ghosts], return_index=True)
+    # The row change that is to blame lies between the ghost and the frame's own turn.
+    own, wrong = turn[main[ghosts[firsts]]], turn[ghosts[firsts]]
+    times = np.unique(picture.turn_times[wrong + (wrong < own)])
     blank, latch = traffic.part.blanking.name, traffic.port.latch
     size = f"{format_time(length[ghosts].max())} ({min(share, 1):.1%} of a row's lit time)"
     message = (
-        "The row changes while LEDs are lit, so one row's data also lights another"
-        f"{f' for up to {size}' if traffic.trace.timed else ''}. Take "
+        "The row and its data do not change together, so one row's data also lights another"
+        f"{f' for up to {size}' if traffic.trace.timed else ''}, as a ghost. Take "
         f"{blank} high, change the row and pulse {latch}, and only then take {blank} low."
     )
-    severity = "warning"
-    if not traffic.seen(blank):
-        severity, message = "note", f"If {blank} is tied low, t{message[1:]}"
+    words, severity = picture.words, "note"
+    neighbours = (frames[:, None] + [-1, 1]).clip(1, len(words) - 1)
+    if (words[neighbours] == words[frames, None]).all():
+        message += " It does not show yet, because these rows have the same data."
+    elif not traffic.seen(blank):
+        message = f"If {blank} is tied low, t{message[1:]}"
+    elif len(times) > 1 or len(spans) <= FEW_TURNS or length[ghosts].sum() > BRIEF_FLASH:
+        severity = "warning"
+    interval = visits.first[ghosts[0]]
     span = int(bounds[interval]), int(bounds[interval + 1])
-    yield Symptom(severity, times, message, _pins(picture, traffic), span)
-
-
-def _enabled(traffic: Traffic, times: Times) -> Mask:
-    """Whether the blanking pin is low both just before and just after each time."""
-    initial, toggles = traffic.changes.pins[traffic.part.blanking.name]
-    before = np.searchsorted(toggles, times)
-    enabled: Mask = (before & 1 == initial) & (np.searchsorted(toggles, times, "right") == before)
-    return enabled
+    yield Symptom(severity, times, message, _pins(picture, traffic, int(times[0])), span)

@@ -28,6 +28,8 @@ def check_json(report: Report, full: bool = False) -> dict[str, Any]:
     if picture := report.display:
         result["picture"] = picture.shares.tolist()
         result["refresh_hz"] = picture.refresh_hz
+        if picture.placement.digits:
+            result["digits"] = picture.digits()
         result["chains"] = [
             {"name": name, "chain": chain.chain, "pins": dict(chain.pins)}
             | (_chain_json(chain, full) if full else {})

@@ -31,11 +31,8 @@ def wiring_lines(report: Report) -> Iterator[str]:
             for chain in display.chains
         )
         yield f"Chains: {', '.join(chains)}"
-    if rows := display.rows:
-        kind = "address" if rows.is_address else "lines" if rows.signals else "channels"
-        which = " ".join(rows.signals or map(str, rows.channels))
-        enable = f", while {rows.enable} is high" if rows.enable else ""
-        yield f"Rows: {kind} {which}, active {'high' if rows.active else 'low'}{enable}"
+    if display.rows:
+        yield f"Rows: {display.rows}"
 
 
 def display_lines(report: Report, full: bool, width: int, out: Console) -> Iterator[RenderableType]:

@@ -201,6 +201,10 @@ class AttachedChain(ABC):
         share: Floats = np.sum(on_times, axis=0) / (end - start)
         return share
 
+    def digits(self) -> str:
+        """What the display's seven-segment digits read now."""
+        return self.report().digits()
+
     def trace(self) -> Trace:
         """Everything that the chips' inputs have done so far."""
         return self._trace(self._history[0].start, self.now)
