@@ -292,7 +292,7 @@ def test_two_pin_names_of_another_family_tell_the_chip():
     assert "--chip tlc5940" in only(report, "other-chip").message
 
 
-def test_a_latch_that_rests_high_may_be_swapped_with_the_blanking_pin():
+def test_a_latch_that_rests_high_is_not_swapped_with_the_blanking_pin_in_silence():
     pins = Pins("tlc5942", XGSLAT=1)
     for word in WORDS[:3]:
         pins.set("XGSLAT", 0).set("BLANK", 0).shift(500, word << 99 | word).set("BLANK", 1)
@@ -300,7 +300,7 @@ def test_a_latch_that_rests_high_may_be_swapped_with_the_blanking_pin():
     trace = pins.trace()
     names = {"XGSLAT": "D0", "BLANK": "D1"} | dict.fromkeys(["DCSIN", "DCSCLK", "XDCLAT"])
     report = check(capture(trace, names), "tlc5942", 2)
-    assert "--pin XGSLAT=D0 --pin BLANK=D1" in report.findings[0].message
+    assert (report.findings[0].rule, report.findings[0].pins) == ("uncertain", ("XGSLAT",))
 
 
 def test_one_pulse_of_an_unnamed_signal_does_not_break_up_a_whole_frame():

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tlcemu.decode.behaviour import BYTE, Candidate, Evidence, Framing, Scores, blanking_evidence
-from tlcemu.parts import Part, Pin, Role, SerialPort
-from tlcemu.trace import ClockIndices
+from tlcemu.decode.arrays import Counts, Mask
+from tlcemu.decode.behaviour import Candidate, Framing
+from tlcemu.decode.measures import Evidence, blanking_evidence, latch_measures
+from tlcemu.decode.weights import Measures
+from tlcemu.parts import Part, Pin, SerialPort
 
 
 class PinHints:
@@ -22,9 +24,12 @@ class PinHints:
     def __init__(self, part: Part) -> None:
         self.part = part
 
-    def frame_fit(self, port: SerialPort, clocks: ClockIndices) -> Scores:
-        """From 0 to 1: how well each number of clocks between two latches suits a port."""
-        return np.where(clocks % port.bits == 0, 1, np.where(clocks % BYTE == 0, 0.85, 0.55))
+    def frame_kinds(self, port: SerialPort, clocks: Counts) -> tuple[Mask, Mask]:
+        """Which numbers of clocks are whole frames of a port, and which suit another pin."""
+        return clocks % port.bits == 0, np.zeros(len(clocks), bool)
+
+    def latch_measures(self, port: SerialPort, framing: Framing) -> Measures:
+        return latch_measures(framing, *self.frame_kinds(port, framing.lengths))
 
     def control_pins(self) -> Sequence[Pin]:
         """The inputs that belong to no serial port, in the order in which to look for them."""
@@ -39,8 +44,8 @@ class PinHints:
         chosen: Mapping[str, Candidate],
         spare: Sequence[Candidate],
     ) -> Evidence:
-        """Whether `wire` acts like a control pin, given the pins `chosen` so far."""
-        return blanking_evidence(wire, framing) if pin.role is Role.BLANKING else Evidence(0)
+        """How much `wire` acts like a control pin, given the pins `chosen` so far."""
+        return blanking_evidence(wire, framing)
 
     def is_control_signal(self, wire: Candidate, framing: Framing) -> bool:
         """Whether a signal that keeps step with the clock is a control pin, and so not data."""

@@ -18,8 +18,8 @@ from tlcemu.chips import PARTS, get_part
 from tlcemu.circuit.wiring import by_pin, pins_and_ties
 from tlcemu.decode import names
 from tlcemu.decode.behaviour import other_device_wave
-from tlcemu.decode.doubts import Doubt, assumptions
-from tlcemu.decode.guessing import Guesser, choose_control, choose_output
+from tlcemu.decode.doubts import Assumptions, Doubt
+from tlcemu.decode.guessing import Guesser
 from tlcemu.decode.signals import (
     NoSingleSignal,
     distinct,
@@ -123,7 +123,7 @@ def load(
             )
         first, last = _window(reader, start, end)
         try:
-            found = assumptions(guesser, PARTS.values())
+            found = Assumptions(guesser, PARTS.values())
         except Unreadable as error:
             # What is wrong with the file may be why a pin is missing.
             raise Unreadable(". It ".join([*reader.warnings, str(error)])) from None
@@ -217,12 +217,7 @@ def _read(
     read = dict(zip([*wanted, *spare], waves, strict=True))
     cut = [signal for signal in spare if len(read[signal].times) >= limits.MAX_SPARE_CHANGES]
     read = {s: without_glitches(wave, glitch) if glitch else wave for s, wave in read.items()}
-    guesser.guess_ports({signal: read[signal] for signal in (*required, *spare)}, cut, reader.end)
-    for pin in guesser.hints.control_pins():
-        choose_control(guesser, pin)
-    for pin in part.pins:
-        if pin.is_output:
-            choose_output(guesser, pin)
+    guesser.guess({signal: read[signal] for signal in (*required, *spare)}, cut, reader.end)
     used = {each.signal.channel for each in guesser.chosen.values()}
     used |= {each.signal.channel for each in extra.values()}
     for channel, error in reader.channel_errors.items():

@@ -10,6 +10,7 @@ from tlcemu.capture import limits
 from tlcemu.capture.reader import Scope, Signal
 from tlcemu.decode.behaviour import Candidate
 from tlcemu.decode.signals import distinct
+from tlcemu.decode.weights import Measures
 from tlcemu.parts import Part, Role
 
 _LATCH = ("le lat latch xlat rck rclk stcp stb strobe load lch", "cs ss nss ssel csn ncs csb ce ld")
@@ -36,9 +37,6 @@ _LABEL = r"(?:d|a|ch|chan|channel|la|dio|io|gp|gpio|p[a-k]?|pin|probe|input|logi
 _FILLER = re.compile(rf"[ioqrwnbl]|in|out|pad|reg|wire|bar|ed\d|{_LABEL}?\d*")
 _ANONYMOUS = re.compile(rf"(?:digital)?[\W_]*(?:{_LABEL}|[a-z])?[\W_]*\d+\]?|.*\[\d+\]", re.I)
 _INVERTED_BLANK = re.compile(r"(?:[/#~!]|\bn_?|_n_)blank|blank(?:#|_?[nb]\b)", re.I)
-
-_EXACT = 14.0
-_UNRELATED, _ANOTHER_PIN = -2.5, -7.0
 
 _MAX_NAME_MATCHES = 24
 
@@ -108,6 +106,11 @@ def is_numbered(name: str) -> bool:
     return bool(_ANONYMOUS.fullmatch(name))
 
 
+def is_channel(name: str) -> bool:
+    """Whether a name is an analyser's channel, and not a bit of a design's vector."""
+    return is_numbered(name) and "[" not in name
+
+
 def may_be_enable(name: str) -> bool:
     """Whether a name suggests enabling or dimming LEDs."""
     words = set(_words(name)) - {"led", "leds", "out", "n"}
@@ -143,13 +146,8 @@ def _words(name: str) -> list[str]:
     return [word.lower().rstrip("0123456789") for word in _WORD.findall(name)]
 
 
-# MOSI and SCK may be any device's, but few devices other than ours have a LATCH or an OE.
-_ANY_DEVICE = {Likeness.LOOSE: 0.5, Likeness.AFFIXED: 1.5, Likeness.USUAL: 2.0}
-_OUR_DEVICE = {Likeness.LOOSE: 0.5, Likeness.AFFIXED: 9.0, Likeness.USUAL: 11.0}
-
-
 class NameFit(NamedTuple):
-    points: float
+    measures: Measures
     signal: Signal
     """The one of a candidate's signals that fits best."""
     likeness: Likeness | None
@@ -161,7 +159,7 @@ class NameFit(NamedTuple):
 
     @property
     def is_another_pins(self) -> bool:
-        return self.points == _ANOTHER_PIN
+        return "another_pins_name" in self.measures
 
 
 class NameTable:
@@ -245,19 +243,25 @@ class NameTable:
         ]
         if likeness is None:
             if max(others, default=0) >= Likeness.AFFIXED:
-                return NameFit(_ANOTHER_PIN, signal, None)
+                return NameFit({"another_pins_name": 1}, signal, None)
             numbered = [each for each in wire.signals if is_numbered(each.name)]
-            return NameFit(0 if numbered else _UNRELATED, (numbered or [signal])[0], None)
+            return NameFit({"unrelated_name": not numbered}, (numbered or [signal])[0], None)
         plain = role is Role.CLOCK and is_plain_clock(signal.name)
         alone = not any(s.scope is signal.scope and s.wire != signal.wire for s in self.by_pin[pin])
         if plain and not (alone and self.is_chip(signal.scope)) and wire.runs_freely:
-            return NameFit(0.5, signal, Likeness.LOOSE)  # It may be the controller's own.
-        if likeness is Likeness.EXACT:
-            return NameFit(_EXACT, signal, likeness)
-        if Likeness.EXACT in others and not is_output_name(signal.name):
-            return NameFit(_ANOTHER_PIN, signal, None)
-        common = role in (Role.DATA, Role.CLOCK, Role.SERIAL_OUT)
-        return NameFit((_ANY_DEVICE if common else _OUR_DEVICE)[likeness], signal, likeness)
+            likeness = Likeness.LOOSE  # It may be the controller's own.
+        elif likeness < Likeness.EXACT == max(others, default=0) and not is_output_name(
+            signal.name
+        ):
+            return NameFit({"another_pins_name": 1}, signal, None)
+        on_bus = role in (Role.DATA, Role.CLOCK, Role.SERIAL_OUT)
+        measure = {
+            Likeness.LOOSE: "loose_name",
+            Likeness.AFFIXED: "affixed_bus_name" if on_bus else "affixed_name",
+            Likeness.USUAL: "usual_bus_name" if on_bus else "usual_name",
+            Likeness.EXACT: "datasheet_data_name" if role is Role.DATA else "datasheet_name",
+        }[likeness]
+        return NameFit({measure: 1}, signal, likeness)
 
 
 class Watchlist(NamedTuple):

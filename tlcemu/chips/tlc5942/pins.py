@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from tlcemu.chips.tlc5942.facts import PWM_EDGES, TLC5942
-from tlcemu.decode.behaviour import POSSIBLE, Candidate, Evidence, Framing, Scores, period_clocks
+from tlcemu.decode.arrays import Counts, Mask
+from tlcemu.decode.behaviour import Candidate, Framing
 from tlcemu.decode.hints import PinHints
+from tlcemu.decode.measures import Evidence, period_clocks
 from tlcemu.parts import Pin, SerialPort
-from tlcemu.trace import ClockIndices
 
 _GRAYSCALE, _DOT_CORRECTION = TLC5942.serial_ports
 
@@ -20,14 +19,14 @@ class TLC5942Hints(PinHints):
     }
     may_share_clock = False
 
-    def frame_fit(self, port: SerialPort, clocks: ClockIndices) -> Scores:
+    def frame_kinds(self, port: SerialPort, clocks: Counts) -> tuple[Mask, Mask]:
         # A frame may follow whole periods, or be their last clocks (C3).
         grayscale = (clocks % _GRAYSCALE.bits == 0) | (clocks % PWM_EDGES % _GRAYSCALE.bits == 0)
         corrects = clocks % _DOT_CORRECTION.bits == 0
         if port == _GRAYSCALE:
-            return np.select([grayscale, corrects, clocks >= port.bits - 1], [1, 0.2, 0.8], 0.2)
+            return grayscale, ~grayscale & (corrects | (clocks < port.bits - 1))
         # A PWM period and two chips' grayscale add up to forty chips' dot correction.
-        return np.where(clocks >= PWM_EDGES, 0.2, np.where(corrects, 1, 0.6))
+        return corrects & (clocks < PWM_EDGES), clocks >= PWM_EDGES
 
     def evidence(
         self,
@@ -38,10 +37,12 @@ class TLC5942Hints(PinHints):
         spare: Sequence[Candidate],
     ) -> Evidence:
         if self.is_control_signal(wire, framing):
-            return Evidence(9, "it ends each PWM period")
+            return Evidence({"follows_protocol": 1}, "it ends each PWM period")
         # The PWM cannot run with BLANK tied low, so any signal that is no clock may be BLANK.
-        evidence = super().evidence(pin, wire, framing, chosen, spare)
-        return Evidence(POSSIBLE) if evidence.reason and evidence.points < POSSIBLE else evidence
+        measures, reason = super().evidence(pin, wire, framing, chosen, spare)
+        return Evidence(
+            {**measures, "may_suit_protocol": bool(reason) and not any(measures.values())}, reason
+        )
 
     def is_control_signal(self, wire: Candidate, framing: Framing) -> bool:
         return abs(period_clocks(wire, framing.clock) - PWM_EDGES) <= 1
