@@ -29,6 +29,13 @@ _OTHERS = {
     "data 2": "DATA2",
     "row 0": "A",
     "row 1": "B",
+    **{f"line {n}": f"ROW{n}" for n in range(8)},
+    "row 2": "C",
+    "row enable": "ROW_EN",
+    "row latch": "RCK",
+    "late select": "SD_CS",
+    "busy": "BUSY",
+    "command": "LCD_RS",
     "uart": "TX",
     "scl": "SCL",
     "sda": "SDA",
@@ -44,6 +51,8 @@ _OTHERS = {
 def add_other_signals(bench: Bench) -> None:
     kinds = ["uart", "i2c", "timer", "heartbeat", "unused low", "unused high", "second bus"]
     random, end = bench.random, bench.now
+    if bench.habit == "signal like a select":
+        _look_alike(bench)
     for kind in random.sample(kinds, random.choice((0, 0, 1, 2, 3))):
         bench.traits.append(kind)
         if kind == "uart":
@@ -62,6 +71,19 @@ def add_other_signals(bench: Bench) -> None:
             bench.begin(**{kind: int(kind == "unused high")})
     if bench.style == "fpga" and end / bench.half < 20_000 and bench.maybe("system clock", 0.5):
         bench.square("system clock", 0, bench.half, int(end / bench.half), 0.5)
+
+
+def _look_alike(bench: Bench) -> None:
+    """A signal that keeps step with the chips' own frames, and selects nothing."""
+    kind, transfers = bench.pick("late select", "busy", "command"), bench.transfers
+    if kind == "late select":
+        # Another device's select is low until the firmware sets that device up.
+        bench.add(kind, [0, transfers[bench.random.randint(0, 1)][1]], [0, 1])
+        return
+    rest = 1 if kind == "command" else bench.random.getrandbits(1)
+    bench.begin(**{kind: rest})
+    for transfer in transfers[:: 3 if kind == "command" else 1]:
+        bench.add(kind, transfer, [1 - rest, rest])
 
 
 def _uart(bench: Bench) -> None:
