@@ -96,8 +96,11 @@ class Assumptions:
                 yield self._other_chain(best, theirs, data)
             elif best.points - rival.points < MARGIN or self._behaves_better(best, rival):
                 yield self._rival({p: o.signal for p, o in theirs.items()})
-        # A second port need not have been recorded at all.
-        if guesser.spare() or guesser.twins() or best is not guesser.main:
+        # With no other signal there is no choice. But a second port need not have been recorded.
+        unsure = [
+            c for p, c in guesser.chosen.items() if p not in best.options and c.points < 2 * MARGIN
+        ]
+        if unsure or guesser.spare() or guesser.twins() or best is not guesser.main:
             yield from self._weak_guesses(best.options)
 
     def _weak_guesses(self, pins: Iterable[str]) -> Iterator[Doubt]:
