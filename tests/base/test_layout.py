@@ -30,7 +30,7 @@ PINS = {pin.name for part in PARTS.values() for pin in part.pins}
 WIDTH = {15, 16, 0xFFFF}
 # These deal in other things than chips, with sixteens and pins named CLK of their own.
 OTHER_SUBJECTS = (
-    "boards/host/usb.py",
+    "boards/host/flash.py",
     "boards/toolchain/devices.py",
     "boards/toolchain/timing.py",
     "tlcemu/cache.py",
