@@ -94,11 +94,9 @@ def test_a_file_that_cannot_run_is_told_why(tmp_path, message):
         read(tmp_path, REFUSED[message])
 
 
-def test_a_sketch_and_its_folder_are_told_how_to_export(tmp_path):
-    with pytest.raises(TlcemuError, match="Sketch > Export Compiled Binary"):
-        read(tmp_path, "void setup() {}", f"{tmp_path.name}.ino")
+def test_c_source_is_told_to_be_compiled(tmp_path):
     with pytest.raises(TlcemuError, match="is source code"):
-        read_image(tmp_path)
+        read(tmp_path, "int main() {}", "main.c")
 
 
 def test_a_device_that_contradicts_the_file_is_refused():

@@ -37,6 +37,10 @@ def main() -> NoReturn:
         # An extension that is interrupted while it loads raises an ImportError instead.
         if interrupts:
             _interrupted()
+        if isinstance(error, TlcemuError) and sys.stderr:
+            # Its notes are what another program printed, such as a compiler.
+            for line in "\n".join(getattr(error, "__notes__", ())).splitlines():
+                print(printable(line.replace("\t", " ")), file=sys.stderr)
         _fail(_explained(error))
 
 

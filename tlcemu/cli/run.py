@@ -39,6 +39,12 @@ def _duration(text: str) -> int:
     callback=options.converting(_duration),
     help=f"How much simulated time to run. Default: {_DEFAULT_DURATION}.",
 )
+@click.option(
+    "--board",
+    metavar="NAME",
+    help="What to build a sketch for: uno, nano, mega, leonardo, pro-mini, pro-micro, or a name "
+    "such as arduino:avr:pro:cpu=8MHzatmega328. Default: uno.",
+)
 @click.option("--mcu", metavar="NAME", help="atmega328p or atmega2560. Default: as the file shows.")
 @click.option(
     "--clock",
@@ -56,6 +62,7 @@ def run(
     part: Part,
     chain: int | None,
     duration: int,
+    board: str | None,
     mcu: str | None,
     clock: float | None,
     real_time: bool,
@@ -65,7 +72,7 @@ def run(
 ) -> int:
     """Run firmware against the chips, and check what it sends them.
 
-    FIRMWARE is a .hex or .elf file for an Arduino Uno, Nano or Mega, or a MicroPython,
+    FIRMWARE is an Arduino sketch or its folder, a .hex or .elf file for an AVR, or a MicroPython,
     CircuitPython or Raspberry Pi script. A script runs with your rights.
 
     Name a pin as in --pin CLK=D13, --pin CLK=PB5, or for a script --pin CLK=18. A fault may
@@ -85,7 +92,7 @@ def run(
             f"{format_time(duration)}. Give a longer --for"
         )
     pins, ties = reading.pop("pins", None), reading.pop("ties", None)
-    program = open_program(firmware, mcu, clock)
+    program = open_program(firmware, mcu, clock, board)
     circuit = FirmwareCircuit.of(program, part, chain, pins, ties, checking.display)
     with (
         _stopped_by_ctrl_c() as stop,

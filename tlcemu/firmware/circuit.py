@@ -10,13 +10,22 @@ from tlcemu.display import Display, get_display
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
 from tlcemu.firmware.avr.program import AvrProgram
+from tlcemu.firmware.avr.sketch import build_sketch, is_sketch
 from tlcemu.firmware.child import Program
 from tlcemu.firmware.python.program import PythonProgram
 from tlcemu.parts import Part, check_chain
 
 
-def open_program(path: Path, mcu: str | None = None, clock_hz: float | None = None) -> Program:
-    if path.suffix.lower() != ".py":
+def open_program(
+    path: Path, mcu: str | None = None, clock_hz: float | None = None, board: str | None = None
+) -> Program:
+    if is_sketch(path):
+        elf, clock_hz = build_sketch(path, board, mcu, clock_hz)
+        return AvrProgram(elf, mcu, clock_hz)
+    if board is not None:
+        raise TlcemuError("--board is for building an Arduino sketch. Leave it out")
+    # CircuitPython also runs these two.
+    if path.suffix.lower() != ".py" and path.name.lower() not in ("code.txt", "main.txt"):
         return AvrProgram(path, mcu, clock_hz)
     if mcu is not None or clock_hz is not None:
         raise TlcemuError("--mcu and --clock are for AVR firmware, not a script. Leave them out")

@@ -25,7 +25,7 @@ TIMEOUT = "5s"
 
 
 class Firmware:
-    """An ELF file, an Intel hex file or a Python script, running against a chain of chips.
+    """A sketch, an ELF or Intel hex file or a Python script, running against a chain of chips.
 
     It starts at power-on, and time passes only inside the `run_` methods. A time is text such as
     `"10ms"`. A wait that times out fails the test with an AssertionError. Use it in a `with`.
@@ -43,9 +43,10 @@ class Firmware:
         display: StrPath | None = None,
         mcu: str | None = None,
         clock_hz: float | None = None,
+        board: str | None = None,
     ) -> None:
         self.part, self.chain = get_part(chip), chain
-        program = open_program(Path(path), mcu, clock_hz)
+        program = open_program(Path(path), mcu, clock_hz, board)
         self._run = Run(
             FirmwareCircuit.of(program, self.part, chain, pins, ties, display), _time(TIMEOUT)
         )

@@ -11,7 +11,7 @@ from tlcemu.firmware.avr.devices import ATMEGA328P, DEVICES, SUPPORTED, Microcon
 
 MAX_FILE_BYTES = 64 << 20
 _EXPORT = "In the Arduino IDE choose Sketch > Export Compiled Binary, and run the .hex file"
-_SOURCES = (".ino", ".pde", ".c", ".cc", ".cpp", ".h")
+_SOURCES = (".c", ".cc", ".cpp", ".h")
 # avr-gcc gives each memory a range of addresses of its own.
 _RAM, _EEPROM, _FUSES, _END = 0x800000, 0x810000, 0x820000, 0x860000
 _ELF_MACHINES = {3: "x86", 40: "Arm", 62: "x86-64", 94: "Xtensa", 183: "Arm", 243: "RISC-V"}
@@ -44,8 +44,8 @@ class _BadFile(Exception):
 def read_image(path: Path, device: Microcontroller | None = None) -> FirmwareImage:
     """`device` is what the user asked for. Without it the file decides."""
     try:
-        if path.suffix.lower() in _SOURCES or (path / f"{path.name}.ino").exists():
-            raise _BadFile(f"is source code, and tlcemu needs the compiled program. {_EXPORT}")
+        if path.suffix.lower() in _SOURCES:
+            raise _BadFile("is source code. Compile it, and give the .elf or .hex file")
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
