@@ -1,10 +1,10 @@
 """The model on pins that are still changing: those of a running simulation, firmware or script."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
-from tlcemu.circuit.wiring import Wiring
+from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.model.chain import powered_on
 from tlcemu.parts import Part
 from tlcemu.replay.feed import Feed
@@ -50,6 +50,11 @@ class LiveChain:
         self._passive = {(port.data, level) for port in part.serial_ports for level in (0, 1)}
         self._passive |= {(pin.name, 0) for pin in part.inputs if pin.is_clock}
         """The edges that only change a level. Most are, so they skip the model's methods."""
+        serial = {pin for port in part.serial_ports for pin in (port.data, port.clock)}
+        self._serial_signals = {
+            signal for signal, pins in self._pins_on.items() if all(p[0] in serial for p in pins)
+        }
+        self._shows_pwm = any(part.pin(pin).shows for pin in wiring.outputs)
 
     @property
     def input_signals(self) -> list[str]:
@@ -84,6 +89,32 @@ class LiveChain:
             resolver.level = pins[pin].final
         changes = Changes(self.wiring.part, pins, {}, edge_order(self.wiring.part))
         Feed(changes, self.wiring.chain, 0, self.chips).run(last_timestamp(end))
+
+    def pulse(self, signal: str, edges: int, level: int) -> None:
+        """The PWM clock's signal has had so many more edges, which leave it at `level`."""
+        ((pin, resolver, levels),) = self._pins_on[signal]
+        rises = (edges + levels[level]) // 2
+        if edges:
+            resolver.change(0, 0)  # It has been low now, so its rises are edges (G4).
+            resolver.change(0, levels[level])
+            self.chips.level[pin] = resolver.level
+        if rises:
+            self.chips.clock(pin, 0, np.broadcast_to(self.chips.now, rises))
+
+    def meets_pwm(self, signals: Collection[str]) -> bool:
+        """Whether the chips need the PWM clock so far before these signals change, if any do."""
+        return (
+            not signals
+            or not self._serial_signals.issuperset(signals)
+            or self.chips.clocks_interact()
+        )
+
+    def quiet_edges(self) -> int | None:
+        """How many of the PWM clock's next edges cannot move a wired output. None for all."""
+        if not self._shows_pwm or (rises := self.chips.quiet_clocks()) is None:
+            return None
+        (pin,) = pwm_clocks(self.wiring.part)
+        return 2 * rises + self.chips.level[pin]
 
     def output_level(self, pin: str) -> int:
         """0, 1 or X: the last chip's serial output, or all chips' error pins with a pull-up."""

@@ -258,6 +258,10 @@ class ChainModel(ABC):
         """Takes whole periods as one step, if each leaves the chips as they are. Says if it did."""
         return False
 
+    def quiet_clocks(self) -> int | None:
+        """How many more edges of the PWM clock surely move no error output. None for any number."""
+        return None
+
     def segments(self, pin: str) -> Mapping[str, OutputSegment]:
         """The state outputs that changed after the first edge of the step just taken."""
         return {}

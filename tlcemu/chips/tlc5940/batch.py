@@ -50,6 +50,14 @@ class TLC5940Batched(TLC5940Model):
         self._pwm = Pwm(self._thresholds(), 1, int(repeats.edges.max(initial=0)), -1, repeats)
         return True
 
+    def quiet_clocks(self) -> int | None:
+        """XERR may fall at edge 1, and rises when the last open channel goes off (D18)."""
+        if not (self.counting() and self.fault["led_open"]):
+            return None
+        (is_open,) = self._by_channel(self.fault["led_open"])
+        lasts = [int((t * is_open).max()) for t in self._thresholds()] if self.count else [0]
+        return min((last - self.count for last in lasts if last >= self.count), default=None)
+
     def segments(self, pin: str) -> Mapping[str, OutputSegment]:
         if not self._pwm:
             return {}

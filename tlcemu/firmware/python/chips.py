@@ -22,12 +22,17 @@ class Chips:
         ]
         for name in self._live.input_signals:
             WORLD.line(name).on_change = self._note_change
+            WORLD.line(name).on_run = self._note_run
+        self._clock: Line | None = None
+        """The line of the PWM clock, once that has had a run."""
+        self._counted_to = self._due = -1
         self._drive_outputs()
 
     def set_fault(self, kind: str, value: int, chip: int) -> None:
         self._settle()
         self._live.chips.set_faults([Fault(kind, value, chip)], first_timestamp(CLOCK.now * NS))
         self._drive_outputs()
+        self._settle()
 
     def _note_change(self, line: Line) -> None:
         """All changes of one instant reach the chips together."""
@@ -35,11 +40,39 @@ class Chips:
             CLOCK.at(CLOCK.now, self._settle)
         self._changed[line.name] = line.level
 
+    def _note_run(self, line: Line) -> None:
+        """Before a run ends, the chips must have had it. After one begins, they must plan."""
+        self._clock = line
+        CLOCK.at(CLOCK.now, self._settle)
+        self._count_run()
+
+    def _count_run(self) -> None:
+        """Gives the chips the run before this instant. An edge of this instant is a change."""
+        if self._clock and (run := self._clock.run) and self._counted_to < CLOCK.now:
+            name, edges = self._clock.name, run.edges_to(CLOCK.now - 1)
+            if edges > 0:
+                given = run.edges_to(max(self._counted_to, run.time_of(0)))
+                self._live.pulse(name, edges - given, edges & 1)
+                self._changed[name] = run.edges_to(CLOCK.now) & 1
+            self._counted_to = CLOCK.now
+
     def _settle(self) -> None:
+        run = self._clock and self._clock.run
+        meets_run = run and self._live.meets_pwm(self._changed)
+        if meets_run or self._due == CLOCK.now:
+            self._count_run()
         for name, level in self._changed.items():
             self._live.change(name, CLOCK.now * NS, level)
         self._changed.clear()
         self._live.settle(self._drive_outputs)
+        if run and self._counted_to == CLOCK.now:
+            self._drive_outputs()
+            # The chips get the rise at which an output may change on time.
+            edges = self._live.quiet_edges()
+            due = -1 if edges is None else run.time_of(run.edges_to(CLOCK.now) + edges)
+            if due not in (-1, self._due):
+                CLOCK.at(due, lambda: CLOCK.at(CLOCK.now, self._settle))
+            self._due = due
 
     def _drive_outputs(self, _time: int = 0) -> None:
         """An unknown level reads as 0."""

@@ -84,7 +84,9 @@ class ScriptClock:
             if self.now >= end or (self.interrupts and not self._interrupts_held):
                 return
             self.now = min(end, self.until, events[0][0] if events else end)
-            while events and events[0][0] <= self.now:
+            # What these events ask for at this instant waits for the script's own changes in it.
+            newest = next(self._numbers)
+            while events and events[0][:2] < (self.now, newest):
                 heapq.heappop(events)[2]()
 
     def _run_interrupts(self) -> None:

@@ -32,6 +32,8 @@ class _Parent:
         self.outcome: dict[str, Any] = {}
         self.is_paused = self._has_started = False
         WORLD.wired = {pin for pin, _ in self.setup["wires"].values()}
+        if (edge_pins := self.setup["edge_pins"]) is not None:
+            WORLD.edge_pins = set(edge_pins)
         self._chips = None
         if self.setup["has_outputs"]:
             # The model loads numpy, which takes longer than a short script runs.
@@ -61,12 +63,15 @@ class _Parent:
         CLOCK.until = -(-request["until"] // NS)
 
     def _reply(self) -> bytes:
+        for line in WORLD.lines.values():
+            line.record_run()
         changed = [line for line in WORLD.lines.values() if line.words]
         reply = {
             "start": WORLD.slice_start * NS,
             "end": CLOCK.now * NS,
             "tick": NS,
             "changes": [(line.name, len(line.words)) for line in changed],
+            "runs": [(line.name, line.runs[:]) for line in changed if line.runs],
             "serial": b64encode(WORLD.printed).decode(),
             "notes": list(WORLD.notes),
             "warnings": list(WORLD.warnings),
@@ -75,7 +80,7 @@ class _Parent:
             "outputs": [line.name for line in changed if line.has_driven],
         }
         words = b"".join(line.words.tobytes() for line in changed)
-        for buffer in (WORLD.printed, *(line.words for line in changed)):
+        for buffer in (WORLD.printed, *(b for line in changed for b in (line.words, line.runs))):
             del buffer[:]
         WORLD.warnings.clear()
         return json.dumps(reply | self.outcome).encode() + b"\n" + words
@@ -129,7 +134,7 @@ def main() -> None:
         run_script(script)
         # Timers and pulses go on, as they do on a board.
         CLOCK.spend(_TAIL)
-        while CLOCK.has_events or any(line.on_edge for line in WORLD.lines.values()):
+        while CLOCK.has_events or any(line.on_edge or line.run for line in WORLD.lines.values()):
             CLOCK.spend(_TAIL)
     except BaseException as error:
         sys.settrace(None)

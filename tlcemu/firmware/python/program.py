@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from tlcemu.circuit.wiring import Wiring
+from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware.child import Launch, Program
 from tlcemu.firmware.python.world import pin_name
@@ -24,12 +24,15 @@ class PythonProgram(Program):
         return pin_name(name)
 
     def launch(self, wiring: Wiring) -> Launch:
+        clocks = pwm_clocks(wiring.part)
+        others = [wire.signal for pin, wire in wiring.wires.items() if pin not in clocks]
         setup = {
             "script": str(self.path.resolve()),
             "chip": wiring.part.name,
             "chain": wiring.chain,
             "wires": wiring.wires,
             "ties": wiring.ties,
+            "edge_pins": others if clocks else None,
             "has_outputs": bool(wiring.outputs),
         }
         # -B leaves no __pycache__ beside the script, and -P keeps the current folder off the path.

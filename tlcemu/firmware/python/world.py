@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Callable
 
 from tlcemu.firmware.python.clock import ScriptClock
+from tlcemu.firmware.python.pwm import PwmOutput
 
 _SAME = {"SCLK": "SCK", "COPI": "MOSI", "CIPO": "MISO"}
 
@@ -29,17 +30,44 @@ class Line:
         self.words = array("I")
         self.on_change: Callable[[Line], None] | None = None
         """For the chips."""
-        self.on_edge: Callable[[int], None] | None = None
-        """For the script's own interrupt handler."""
-        self._pwm = 0
-        self._pulses: tuple[int, int] | None = None
-        """The high time and the period, while the pin has PWM."""
+        self.on_run: Callable[[Line], None] = lambda line: None
+        """For the chips too, after a run has begun and before it ends."""
+        self._on_edge: Callable[[int], None] | None = None
+        self.pulses: PwmOutput | None = None
+        self.run: PwmOutput | None = None
+        """`pulses`, while they are a run. `level` is then not kept up to date."""
+        self.runs: list[int] = []
 
     @property
     def value(self) -> int:
-        return self.level & 1
+        return (self.run.edges_to(CLOCK.now) if self.run else self.level) & 1
+
+    @property
+    def on_edge(self) -> Callable[[int], None] | None:
+        """For the script's own interrupt handler."""
+        return self._on_edge
+
+    @on_edge.setter
+    def on_edge(self, handler: Callable[[int], None] | None) -> None:
+        self.end_run()
+        self._on_edge = handler
+
+    @property
+    def takes_runs(self) -> bool:
+        """Whether nothing needs the edges of a PWM on this pin one by one."""
+        is_free = WORLD.edge_pins is not None and self.name not in WORLD.edge_pins
+        return is_free and not self._on_edge
+
+    def record_run(self) -> None:
+        if self.run:
+            self.run.record(WORLD.slice_start)
+
+    def end_run(self) -> None:
+        if self.run:
+            self.run.end_run()
 
     def configure(self, is_output: bool, pull: int = FLOATING, open_drain: bool = False) -> None:
+        self.end_run()
         self.is_output, self.pull, self.open_drain = is_output, pull, open_drain
         self.has_driven |= is_output
         if is_output and self.chip_level != FLOATING:
@@ -48,44 +76,36 @@ class Line:
                 f"The script makes pin {self.name} an output, but the chip drives that pin. "
                 "The chip wins here, and may not on a board. Make the pin an input.",
             )
-        self._pwm, self._pulses = self._pwm + 1, None
+        self.pulses = None
         self.update()
 
     def write(self, value: object) -> None:
+        if self.run:
+            self.run.end_run()
         self.latch = 1 if value else 0
         self.update()
 
     def release(self) -> None:
         """A script that tidies up on purpose has made no mistake, so the level is kept."""
+        self.end_run()
         if self.is_output:
             self.outside = self.level
         self.configure(False)
 
     def pwm(self, hz: float, duty: float) -> None:
         """Drives pulses until the pin is next configured. A change waits for the next period."""
-        is_running = self._pulses is not None
         period = max(round(1e9 / hz), 2) if hz > 0 else 0
-        if not (0 < duty < 1 and period):
-            self.latch = int(duty > 0 and hz > 0)
-            self.configure(True)
+        high = min(max(round(duty * period), 1), period - 1)
+        is_pulsing = 0 < duty < 1 and period > 0
+        if is_pulsing and self.pulses:
+            self.pulses.reshape(high, period)
             return
-        if not is_running:
-            self.latch = 1
-            self.configure(True)
-        self._pulses, number = (min(max(round(duty * period), 1), period - 1), period), self._pwm
-
-        def fall() -> None:
-            if self._pwm == number:
-                self.write(0)
-
-        def rise() -> None:
-            if self._pwm == number and self._pulses:
-                self.write(1)
-                CLOCK.at(CLOCK.now + self._pulses[0], fall)
-                CLOCK.at(CLOCK.now + self._pulses[1], rise)
-
-        if not is_running:
-            rise()
+        self.end_run()
+        self.latch = int(duty > 0 and hz > 0)
+        self.configure(True)
+        if is_pulsing:
+            self.pulses = PwmOutput(self, CLOCK, high, period)
+            self.pulses.rise()
 
     def update(self) -> None:
         if self.chip_level != FLOATING:
@@ -100,8 +120,8 @@ class Line:
         self.words.append(CLOCK.now - WORLD.slice_start << 2 | level)
         if self.on_change:
             self.on_change(self)
-        if self.on_edge and (before ^ level) & 1:
-            self.on_edge(level & 1)
+        if self._on_edge and (before ^ level) & 1:
+            self._on_edge(level & 1)
         if self.name == WORLD.pause_on_pin:
             CLOCK.pause()
 
@@ -110,6 +130,8 @@ class World:
     def __init__(self) -> None:
         self.lines: dict[str, Line] = {}
         self.wired: set[str] = set()
+        self.edge_pins: set[str] | None = None
+        """Those on another pin of the chips than the PWM clock. None if the chips have none."""
         self.slice_start = 0
         self.pause_on_pin: str | None = None
         self.pause_on_serial = False
