@@ -21,13 +21,12 @@ from typing import Any, NamedTuple
 import click
 
 from cocotb_tests.runner import ROOT, SEED, Design, run_suite, stages
+from evidence import yosys_text
 from evidence.formal.prove import prove, tool
 from tests.hdl.cases import CASES, failures
 from tlcemu import cache, files, process
 from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
-from tlcemu.export.cores import amaranth_verilog, finish
-from tlcemu.hdl import core_for
 from tlcemu.parts import Part
 from tlcemu.sim.build import build
 
@@ -36,7 +35,7 @@ KINDS = CAUGHT, EQUIVALENT, GLITCH, MISSED = "caught", "equivalent", "glitch", "
 # The package counts too: the tests take their traffic from its drivers, and compare with its model.
 _TEST_FILES = (
     *("cocotb_tests/*.py", "tests/hdl/*.py", "tlcemu/**/*.py"),
-    *("evidence/mutate.py", "evidence/formal/*.py", "evidence/formal/*.sv*"),
+    *("evidence/*.py", "evidence/formal/*.py", "evidence/formal/*.sv*"),
 )
 
 _NETLIST = "read_verilog core.v; prep -flatten -top {name}_core"
@@ -63,7 +62,7 @@ class Verdict(NamedTuple):
 
 def mutants(part: Part, count: int, seed: int) -> list[Mutant]:
     """The unchanged netlist, and then `count` mutants of it as Yosys spreads them."""
-    source, netlist = amaranth_verilog(core_for(part)), _NETLIST.format(name=part.name)
+    source, netlist = yosys_text.of_core(part), _NETLIST.format(name=part.name)
 
     def make(folder: Path) -> None:
         (folder / "core.v").write_text(source)
@@ -78,7 +77,7 @@ def mutants(part: Part, count: int, seed: int) -> list[Mutant]:
 
     folder = cache.cached("mutants", [source, Path(__file__).read_text(), f"{count} {seed}"], make)
     return [
-        Mutant(part, n, mutation, finish(part, (folder / f"{n}.v").read_text()))
+        Mutant(part, n, mutation, yosys_text.adapted(part, (folder / f"{n}.v").read_text()))
         for n, mutation in enumerate((folder / "chosen.txt").read_text().splitlines())
     ]
 

@@ -16,7 +16,7 @@ module properties #(parameter N = `CHANNELS) (
   `PIN(le)
   `ASSUME_FIRST_HEAT_LASTS(clk_rose)
   `INSIDE(N, shift, shift)
-  `INSIDE(N, stored_flags, thermal.flags)
+  `INSIDE(N, stored_flags, thermal_flags)
   wire [N-1:0] flags = stored_flags | {N{first_heat}};
   `WAS(N, shift)
   `WAS(N, flags)
@@ -79,12 +79,12 @@ module properties #(parameter N = `CHANNELS) (
   `INSIDE(2, core_samples, oe_samples)
   `INSIDE(1, core_edge_4, edge_4)
   `INSIDE(1, core_blocked, blocked)
-  `INSIDE(1, le_level, le_seen.level)
-  `INSIDE(1, le_has_fallen, le_seen.has_fallen)
+  `INSIDE(1, le_level, le_seen_level)
+  `INSIDE(1, le_has_fallen, le_seen_has_fallen)
   wire clocked;
   `WAS(1, clocked)
   assign clocked = started && (clocked_was || clk_rose);
-  `INSIDE(1, armed, thermal.armed)
+  `INSIDE(1, armed, thermal_armed)
   `INSIDE(N, glitch_mask, glitch_mask)
   `INSIDE(1, just_latched, just_latched)
   always @* begin

@@ -47,7 +47,7 @@ module properties (
   always @* if (unclocked && lat_rose) B3_a_second_lat_latches_the_status: assert (latch == loaded);
 
   // What the induction needs to know of how the core keeps that state.
-  `INSIDE(1, blank_level, blank_seen.level)
+  `INSIDE(1, blank_level, blank_seen_level)
   `INSIDE(16, held_open, held_open)
   `INSIDE(1, held_hot, held_hot)
   always @* begin

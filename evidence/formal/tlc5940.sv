@@ -16,7 +16,7 @@ module properties (
   `PIN(blank)
   `PIN(gsclk)
   `INSIDE(192, shift, shift)
-  `INSIDE(96, dc_register, dc.q)
+  `INSIDE(96, dc_register, dc_q)
   `INSIDE(16, open_flags, open_flags)
   `WAS(192, shift)
   `WAS(96, dc_register)
@@ -83,9 +83,9 @@ module properties (
   // What the induction needs to know of how the core keeps that state.
   `INSIDE(12, count, count)
   `INSIDE(1, core_started, started)
-  `INSIDE(1, gs_open, gs.open)
-  `INSIDE(1, dc_open, dc.open)
-  `INSIDE(1, core_due, due.flag)
+  `INSIDE(1, gs_open, gs_open)
+  `INSIDE(1, dc_open, dc_open)
+  `INSIDE(1, core_due, due_flag)
   always @* begin
     inside_count: assert (edges <= 4096 && core_started == (edges != 0) && (edges == 4096 || count == edges));
     inside_pulse: assert ({dc_open, gs_open} == pulse && pulse != 3 && (xlat || pulse == NONE));

@@ -73,9 +73,9 @@ module properties (
 
   // What the induction needs to know of how the core keeps that state.
   `INSIDE(12, count, count)
-  `INSIDE(1, core_shut_down, thermal.flags)
+  `INSIDE(1, core_shut_down, thermal_flags)
   `INSIDE(1, core_latched, latched)
-  `INSIDE(1, core_due, due.flag)
+  `INSIDE(1, core_due, due_flag)
   always @* begin
     inside_count: assert (edges <= 4097 && count == (edges > 4095 ? 4095 : edges));
     inside_flags: assert ({core_shut_down || first_heat, core_latched, core_due} == {shut_down, has_latched, status_due});

@@ -1,8 +1,11 @@
 import os
+import re
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
+import pyslang
 import pytest
 
 from tlcemu.chips import PARTS
@@ -25,9 +28,9 @@ def models(tmp_path_factory):
     return folder
 
 
-def test_export_writes_three_files_and_names_them(tlcemu, tmp_path):
+def test_export_writes_four_files_and_names_them(tlcemu, tmp_path):
     result = tlcemu("export", "TLC5928", "-o", "new/models", cwd=tmp_path)
-    names = ["tlc5928.v", "tlc5928_core.v", "tlc5928.core"]
+    names = ["tlc5928.v", "tlc5928_core.v", "tlc5928.core", "tlc5928_core.sdc"]
     assert [line.split()[0] for line in result.stdout.splitlines()] == [
         f"new/models/{name}" for name in names
     ]
@@ -43,7 +46,7 @@ def test_export_refuses_a_file_for_a_folder(refused, tmp_path):
 @pytest.mark.parametrize("language", ["-g2005", "-g2012"])
 def test_icarus_compiles_all_chips_together_without_warnings(models, language):
     sources = sorted(models.glob("*.v"), reverse=language == "-g2005")
-    done = run("iverilog", language, "-Wall", "-Wno-timescale", *sources, cwd=models)
+    done = run("iverilog", language, "-Wall", *sources, cwd=models)
     assert done.stdout + done.stderr == ""
 
 
@@ -52,6 +55,37 @@ def test_a_model_passes_all_of_verilators_lint(models, chip):
     flags = ["--lint-only", "-Wall", "--timing", "--default-language", "1364-2005"]
     done = run("verilator", *flags, "--top-module", chip, *models.glob("*.v"), cwd=models)
     assert done.stderr == ""
+
+
+@pytest.mark.parametrize("chip", PARTS)
+def test_a_core_passes_all_of_verilators_lint_with_a_few_named_waivers(models, chip):
+    core = models / f"{chip}_core.v"
+    assert run("verilator", "--lint-only", "-Wall", core, cwd=models).stderr == ""
+    for text in (core.read_text(), (models / f"{chip}.v").read_text()):
+        waivers = set(re.findall(r"lint_off\s+(\S+)", text))
+        assert len(waivers) <= 5 and all(map(str.isupper, waivers))
+        assert f"by tlcemu {version('tlcemu')}" in text
+        assert "\\$" not in text
+
+
+@pytest.mark.parametrize("pattern", ["*.v", "*_core.v"])
+def test_slang_compiles_all_chips_without_warnings(models, pattern):
+    driver = pyslang.driver.Driver()
+    driver.addStandardArgs()
+    files = " ".join(f'"{path}"' for path in models.glob(pattern))
+    assert driver.parseCommandLine(f"slang -Wextra -Werror {files}") and driver.processOptions()
+    assert driver.parseAllSources() and driver.runFullCompilation(False)
+
+
+@pytest.mark.parametrize(
+    ("chip", "ns", "clocks"),
+    [("tlc5927", 33.33, "clk le hot"), ("tlc5928", 28.57, "sclk lat blank")],
+)
+def test_each_clock_of_a_core_is_constrained_to_the_datasheets_rate(models, chip, ns, clocks):
+    lines = (models / f"{chip}_core.sdc").read_text().splitlines()
+    assert [line for line in lines if not line.startswith("#")] == [
+        f"create_clock -name {port} -period {ns} [get_ports {port}]" for port in clocks.split()
+    ]
 
 
 def test_a_wrong_corner_fails_the_simulation(models):

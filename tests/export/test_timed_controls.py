@@ -57,6 +57,56 @@ def test_a_power_cycle_forgets_everything_and_a_violation_can_stop_the_run(
     assert not result.ok
 
 
+UNDRIVEN = """\
+`timescale 1ns / 1ps
+module bench;
+  reg sdi = 1'b%s, clk = 0, le = 1'b%s, oe_n = 1;
+  wire link;
+  tlc5927 #(%s) u0 (sdi, clk, le, oe_n, link, );
+  tlc5927 u1 (link, clk, 1'b0, oe_n, , );
+  initial begin
+    repeat (3) begin #100 clk = 1; #100 clk = 0; end
+    $display("%%0d %%0d", u0.violations, u1.violations);
+  end
+endmodule
+"""
+
+
+def undriven(sdi, le, parameters=""):
+    sources = {**verilog_files("tlc5927"), "bench.v": UNDRIVEN % (sdi, le, parameters)}
+    return build("icarus", sources, "bench", flags=["-g2005"]).run()
+
+
+@pytest.mark.parametrize(
+    ("sdi", "le", "what"), [("x", "0", "SDI is x"), ("z", "0", "SDI is z"), ("1", "x", "LE is x")]
+)
+def test_an_edge_that_samples_x_or_z_is_a_violation_and_an_error(sdi, le, what):
+    result = undriven(sdi, le)
+    assert result.output.startswith(f"bench.u0: unknown input at 100.000 ns: {what} as CLK rises")
+    assert result.output.count("\nERROR: ") == 3
+    assert result.ok and result.output.endswith("3 0\n")
+
+
+def test_a_pull_resistor_a_waiver_or_the_unknown_bits_of_a_chip_are_no_violation():
+    assert undriven("1", "z").output == undriven("x", "0", '.WAIVE("unknown")').output == "0 0\n"
+    assert not undriven("x", "0", ".STOP(1)").ok
+
+
+def test_verilator_counts_a_violation_as_an_error_and_goes_on():
+    bench = """`timescale 1ns / 1ps
+        module bench;
+          reg lat = 0;
+          tlc5928 u0 (1'b0, 1'b0, lat, 1'b1, , );
+          initial begin
+            repeat (2) begin #100 lat = 1; #5 lat = 0; end
+            #5 $display("errors: %0d", $c32("Verilated::threadContextp()->errorCount()"));
+            $finish;
+          end
+        endmodule"""
+    result = build("verilator", {**verilog_files("tlc5928"), "bench.v": bench}, "bench").run()
+    assert result.ok and "errors: 2" in result.output
+
+
 def test_a_waived_limit_is_not_checked_and_the_others_are(tmp_path):
     trace = script("tlc5928", "LAT=1 LAT=0@1000 SCLK=1 SCLK=0@1000 BLANK=0 BLANK=1@1000")
     run = play(tmp_path, "tlc5928", trace, parameters='.WAIVE("TWH1, TWL2")')

@@ -283,7 +283,8 @@ def test_x_and_z_make_no_edge_and_neither_does_a_first_level(tmp_path, first):
         BLANK=[(0, 0)],
     )
     run = play(tmp_path, "tlc5928", trace)
-    assert (run.at("out", 4_000_000), run.messages) == ("x" * 14 + "00", [])
+    assert run.at("out", 4_000_000) == "x" * 14 + "00"
+    assert [text.split(": ")[0] for text in run.messages] == ["unknown input at 1400.000 ns"]
 
 
 def test_without_unknowns_everything_starts_at_0(tmp_path):

@@ -21,7 +21,7 @@ def test_the_signals_that_the_proof_looks_at_are_in_the_verilog(part):
     paths = prove.inside(part).values()
     declared = set(re.findall(r"^  (?:wire|reg) (?:\S+\] )?(\w+)", core_verilog(part), re.M))
     assert paths
-    assert {path.rpartition(".")[2] for path in paths} <= declared
+    assert set(paths) <= declared
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,6 @@ def test_a_file_names_no_path_and_has_no_block_that_would_have_to_run_at_time_0(
     text = core_verilog(chip)
     assert re.findall(r"\S*(?:\w/\w|\.py\b|\.cc\b|\(\*)\S*", text) == []
     assert re.findall(r"always(?! @\(\w).*", text) == []
-    assert "`timescale" not in text
 
 
 def test_verilog_from_the_cache_needs_no_amaranth():

@@ -136,7 +136,7 @@ class CaptureReader(ABC):
         return held
 
     def read_comment(self, text: str) -> None:
-        """Takes note of a comment in the file, if `tlcemu board record` wrote it."""
+        """Takes note of a comment in the file, if tlcemu or its C model wrote it."""
         if found := re.fullmatch(r"tlcemu: counted (\w{1,20})", text.strip()):
             if found[1] not in self.counted and len(self.counted) < limits.MAX_CHANNELS:
                 self.counted.add(found[1])
@@ -144,6 +144,9 @@ class CaptureReader(ABC):
                     f"The edges of {found[1]} were counted and not timed, so its limits are not "
                     "checked. To time them, record with --every-edge."
                 )
+        elif text.strip() == "tlcemu: invented times" and self.timed:
+            self.notes += ["Its times are invented, so only the order of changes is checked."]
+            self.timed = False
         elif found := re.fullmatch(r"tlcemu: (ends early, .{1,500})", text.strip()):
             self.warnings += [] if self.cut_short else [found[1]]
             self.cut_short = True

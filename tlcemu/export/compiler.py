@@ -1,293 +1,284 @@
-"""Compiles a chip's RTL to JavaScript, so that it can answer the firmware inside Node.
+"""Compiles a core to a program with one function for each edge, in JavaScript or in C.
 
-The result is the body of a function that returns the class `Chips`, a daisy chain:
-
-- `new Chips(length, levels)`: bit n of `levels` is the first level of `part.inputs[n]`.
-- `edge(2 * n + level)`: that input changes.
-- `setFault(kind, value, chip)`
-- `outputs`: bit n is the level on the nth output pin of the part.
+The JavaScript answers AVR firmware inside Node. The C is a header for unit tests on a host.
 """
 
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from amaranth.hdl import Fragment, _ir, _nir
+from tlcemu.export.cores import generated, render, wrapped
+from tlcemu.export.netlist import (
+    COMPARISONS,
+    SUMS,
+    TRUE,
+    CoreLogic,
+    Expr,
+    cat,
+    const,
+    mux,
+    read_core,
+    signal,
+)
+from tlcemu.parts import Part, Role
 
-from tlcemu.hdl import core_for
-from tlcemu.model.bits import ones
-from tlcemu.parts import Part
-
-WORD = 30
-"""Wider values are split into words of this many bits, which V8 keeps as small integers."""
-_COMPARISONS = {"u<": "<", "u>": ">", "u<=": "<=", "u>=": ">="}
-
-Nets = Sequence[Any]
-
-_CELL = re.compile(r"(?<![.\w])n\d+_\d+")
+if TYPE_CHECKING:
+    from tlcemu.hdl.core import Core
 
 
-def split_words(nets: Nets) -> list[Nets]:
-    return [nets[at : at + WORD] for at in range(0, len(nets), WORD)]
+class Update(NamedTuple):
+    """Statements that compute all `temporaries`, and only then change registers."""
+
+    temporaries: Mapping[str, Expr]
+    stores: Mapping[Expr, Mapping[str, Expr]]
+    """The registers' new values, by the condition under which they are stored."""
 
 
-class CoreNetlist:
-    """Each input and flip-flop is a field of the chip `c`, and each other cell a constant.
+class Reaction(NamedTuple):
+    """What a chip does once the input `port` has gone to `level`."""
 
-    Amaranth's netlist is private, and only this file uses it. The public route is through Yosys,
-    but Amaranth's own Yosys cannot flatten, and the first start of YoWASP's takes minutes.
-    """
+    port: str
+    level: int
+    update: Update
+    may_reset: bool
+    changes_outputs: bool
 
-    def __init__(self, part: Part) -> None:
-        core = core_for(part)
-        ports = [getattr(core, name) for name in core.signature.members]
-        netlist = _ir.build_netlist(Fragment.get(core, None), ports)
-        self.cells: list[Any] = netlist.cells
-        self.inputs = {
-            name: [_nir.Net.from_cell(0, start + bit) for bit in range(width)]
-            for name, (start, width) in netlist.top.ports_i.items()
+    @property
+    def name(self) -> str:
+        return f"{self.port}_{'rises' if self.level else 'falls'}"
+
+    def __bool__(self) -> bool:
+        return bool(self.update.stores) or self.may_reset
+
+
+class CoreProgram:
+    """The logic behind some outputs of a core, with wide signals split into words."""
+
+    def __init__(self, core: "Core", outputs: Sequence[str], word: int) -> None:
+        self._word = word
+        widths = {bus.name: bus.bits for bus in core.part.outputs}
+        logic = read_core(core).needed_for(signal(name, widths[name]) for name in outputs)
+        wires, registers = dict[str, Expr](), {}
+        for name, value in logic.wires.items():
+            wires |= self._split(name, value)
+        for name, flops in logic.registers.items():
+            enable, firsts = self._in_words(flops.enable), self._split(name, flops.init)
+            # Each reset is used once, so its wire would only get in the way.
+            reset = flops.reset and wires.get(flops.reset.name, flops.reset)
+            for part, value in self._split(name, flops.next).items():
+                registers[part] = flops._replace(
+                    enable=enable, next=value, init=firsts[part], reset=reset
+                )
+        self.outputs = {
+            name: [signal(n, v.width) for n, v in self._split(name, const(0, widths[name])).items()]
+            for name in outputs
         }
-        self.outputs: dict[str, Nets] = netlist.top.ports_o
-        self._input_of = {
-            net: (name, bit) for name, nets in self.inputs.items() for bit, net in enumerate(nets)
-        }
+        self._shown = [word for words in self.outputs.values() for word in words]
+        self.logic = CoreLogic(wires, registers).needed_for(self._shown)
 
-    def is_flop(self, index: int) -> bool:
-        return isinstance(self.cells[index], _nir.FlipFlop)
+        resets: dict[Expr, dict[str, Expr]] = defaultdict(dict)
+        for name, flops in self.logic.registers.items():
+            if flops.reset:
+                resets[flops.reset][name] = flops.init
+        self.resets = Update({}, resets)
+        self.in_reset = _any_of(resets)
+        self._reset = {name for stores in resets.values() for name in stores}
+        assert self._reset.isdisjoint(self.logic.cone(resets)), "resets must not cascade"
+        ports = [pin.port for pin in core.part.inputs]
+        ports += [bus.name for bus in core.part.faults if bus.bits == 1]
+        self.reactions = {port: [self._react(port, level) for level in (0, 1)] for port in ports}
 
-    def cone(self, nets: Iterable[Any], through_flops: bool = False) -> dict[int | str, None]:
-        """The cells and inputs that some nets depend on, each after those that it depends on."""
-        found: dict[int | str, None] = {}
-        seen = set()
-
-        def visit(net: Any) -> None:
-            source = None if net.is_const else net.cell or self._input_of[net][0]
-            if source is None or source in seen:
-                return
-            seen.add(source)
-            if net.cell and (through_flops or not self.is_flop(net.cell)):
-                for each in sorted(self.cells[net.cell].input_nets()):
-                    visit(each)
-            found[source] = None
-
-        for net in nets:
-            visit(net)
-        return found
-
-    def logic(self, nets: Iterable[Any]) -> Iterator[str]:
-        """Statements that compute the combinational cells behind some nets."""
-        for index in self.cone(nets):
-            if isinstance(index, int) and not self.is_flop(index):
-                for n, expression in enumerate(self._expressions(self.cells[index])):
-                    yield f"const n{index}_{n} = {expression};"
-
-    def enable_and_data(self, index: int) -> tuple[str, Nets]:
-        """When a flip-flop takes a value at its clock edge, and which. Else it keeps its own."""
-        data = self.cells[index].data
-        cell = self.cells[data[0].cell] if data[0].is_cell else None
-        if getattr(cell, "operator", "") == "m" and data == self._nets_of(data[0].cell, len(data)):
-            select, if_set, if_clear = self.cells[data[0].cell].inputs
-            if if_clear == self._nets_of(index, len(data)):
-                return self.word(select), if_set
-        return "", data
-
-    def any_of(self, nets: Iterable[Any]) -> str:
-        """An expression for the OR of some nets. It looks through OR gates, to test whole words."""
-        leaves, waiting = set(), list(nets)
-        while waiting:
-            net = waiting.pop()
-            cell = self.cells[net.cell] if net.is_cell else None
-            if getattr(cell, "operator", "") == "|":
-                waiting += [operand[net.bit] for operand in self.cells[net.cell].inputs]
-            else:
-                leaves.add(net)
-        return " || ".join(map(self.word, split_words(sorted(leaves))))
-
-    def word(self, nets: Nets) -> str:
-        """An expression for at most one word of nets."""
-        places = [(self._place(net), at) for at, net in enumerate(nets) if not net.is_const]
-        terms = [str(sum(net.const << at for at, net in enumerate(nets) if net.is_const))]
-        for _, group in groupby(
-            enumerate(places), lambda p: (p[1][0][0], p[1][0][1] - p[0], p[1][1] - p[0])
-        ):
-            ((name, bit), at), *rest = (place for _, place in group)
-            terms.append(f"({name} >> {bit} & {ones(1 + len(rest))}) << {at}")
-        return f"({' | '.join(terms[terms[0] == '0' and len(terms) > 1 :])})"
-
-    def _nets_of(self, index: int, width: int) -> Nets:
-        return tuple(_nir.Net.from_cell(index, bit) for bit in range(width))
-
-    def _place(self, net: Any) -> tuple[str, int]:
-        if not net.cell:
-            name, bit = self._input_of[net]
-            return f"c.{name}", bit
-        word, bit = divmod(net.bit, WORD)
-        return f"{'c.' if self.is_flop(net.cell) else ''}n{net.cell}_{word}", bit
-
-    def _expressions(self, cell: Any) -> list[str]:
-        """One for each word of a cell's output."""
-        operator = getattr(cell, "operator", type(cell).__name__)
-        operands = [split_words(nets) for nets in getattr(cell, "inputs", ())]
-        if operator == "m":
-            select, pairs = self.word(cell.inputs[0]), zip(*operands[1:], strict=True)
-            return [f"{select} ? {self.word(a)} : {self.word(b)}" for a, b in pairs]
-        rows = [(*map(self.word, row), ones(len(row[0]))) for row in zip(*operands, strict=True)]
-        if operator in ("&", "|", "^"):
-            return [f"{a} {operator} {b}" for a, b, _ in rows]
-        if operator == "~":
-            return [f"{a} ^ {mask}" for a, mask in rows]
-        if operator in ("b", "r|"):
-            return [f"{' || '.join(str(a) for a, _ in rows)} ? 1 : 0"]
-        if operator in ("==", "!=", "r&"):
-            equal = " && ".join(f"{row[0]} === {row[1]}" for row in rows)
-            return [f"{equal} ? {'0 : 1' if operator == '!=' else '1 : 0'}"]
-        if len(rows) == 1 and len(operands) == 2:
-            a, b, mask = rows[0]
-            if operator in ("+", "-"):
-                return [f"{a} {operator} {b} & {mask}"]
-            if operator in _COMPARISONS:
-                return [f"{a} {_COMPARISONS[operator]} {b} ? 1 : 0"]
-        raise NotImplementedError(f"the cell {cell!r} has no JavaScript form")
-
-
-def _block(lines: list[str]) -> list[str]:
-    """Moves each cell that is used once to where it is used, so that only needed cells are run."""
-    uses: Counter[str] = Counter()
-    once: dict[str, str] = {}
-    kept = []
-    for line in reversed(lines):
-        cell = re.fullmatch(r"const (n\d+_\d+) = (.*);", line)
-        if cell and not uses[cell[1]]:
-            continue
-        uses.update(_CELL.findall(cell[2] if cell else line))
-        if cell and uses[cell[1]] == 1:
-            once[cell[1]] = cell[2]
-        else:
-            kept.append(line)
-
-    def expand(text: str) -> str:
-        return _CELL.sub(lambda m: f"({expand(once[m[0]])})" if m[0] in once else m[0], text)
-
-    return ["{", *map(expand, reversed(kept)), "}"]
-
-
-class _Compiler:
-    """Keeps only the logic that can reach the wired outputs."""
-
-    def __init__(self, part: Part, wired: Sequence[str]) -> None:
-        self._net = net = CoreNetlist(part)
-        self._outputs = {pin.shows or pin.port: pin for pin in part.pins if pin.name in wired}
-        needed = net.cone((net.outputs[port][0] for port in self._outputs), through_flops=True)
-        self._flops = {n: net.cells[n] for n in needed if isinstance(n, int) and net.is_flop(n)}
-        assert all(flop.clk.cell == 0 for flop in self._flops.values()), "clocks must be pins"
-
-    def fields(self) -> Iterator[str]:
-        yield from (f"c.{name} = 0;" for name in [*self._net.inputs, *self._outputs])
-        for index in self._flops:
-            yield from self._initial(index)
-
-    def change(self, name: str, level: int) -> list[str]:
-        """What follows once an input of the chip `c` has changed."""
-        net, edge = self._net, "pos" if level else "neg"
+    def _react(self, port: str, level: int) -> Reaction:
         clocked = {
-            index: flop
-            for index, flop in self._flops.items()
-            if flop.clk in net.inputs[name] and flop.clk_edge == edge
+            name: flops
+            for name, flops in self.logic.registers.items()
+            if (flops.clock, flops.level) == (port, level)
         }
-        groups: dict[str, dict[str, str]] = defaultdict(dict)
-        for index in clocked:
-            enable, data = net.enable_and_data(index)
-            for n, nets in enumerate(split_words(data)):
-                groups[enable or "(true)"][f"n{index}_{n}"] = net.word(nets)
-        lines = [*net.logic(each for flop in clocked.values() for each in flop.data)]
-        stores = []
-        for number, (enable, words) in enumerate(groups.items()):
-            lines += [f"let {', '.join(f'next_{field} = 0' for field in words)};"]
-            lines += [f"const enable{number} = {enable};", f"if (enable{number}) {{"]
-            lines += [*(f"next_{field} = {word};" for field, word in words.items()), "}"]
-            stores += [f"if (enable{number}) {{", *(f"c.{f} = next_{f};" for f in words), "}"]
-        lines = [*_block(lines)[:-1], *stores, "}"]
-        return [*(lines if clocked else ()), *self.settle({name, *clocked})]
+        temporaries: dict[str, Expr] = {}
 
-    def settle(self, changed: set[int | str] | None) -> list[str]:
-        """Asynchronous resets and outputs, where they depend on what has changed."""
-        net = self._net
+        def held(name: str, value: Expr, needed_if: Expr = TRUE) -> Expr:
+            """`value` as it is before the edge."""
+            if self.logic.cone([value]).isdisjoint(clocked):
+                return value
+            temporaries[name] = mux(needed_if, value, const(0, value.width))
+            return Expr("local", value.width, name=name)
 
-        def follows(nets: Nets) -> bool:
-            return changed is None or not changed.isdisjoint(net.cone(nets))
+        enables: dict[Expr, Expr] = {}
+        stores: dict[Expr, dict[str, Expr]] = defaultdict(dict)
+        for name, flops in clocked.items():
+            if flops.enable not in enables:
+                enables[flops.enable] = held(f"store_{name}", flops.enable)
+            enable = enables[flops.enable]
+            stores[enable][name] = held(f"next_{name}", flops.next, enable)
+        changed = {port, *clocked}
+        may_reset = not changed.isdisjoint(self._reset | self.logic.cone([self.in_reset]))
+        changed |= self._reset if may_reset else set()
+        shows = not changed.isdisjoint(self.logic.cone(self._shown))
+        return Reaction(port, level, Update(temporaries, stores), may_reset, shows)
 
-        resets = {
-            index: flop.arst
-            for index, flop in self._flops.items()
-            if not flop.arst.is_const and (follows([flop.arst]) or index in (changed or ()))
-        }
-        assert resets.keys().isdisjoint(net.cone(resets.values())), "resets must not cascade"
-        changed = changed and changed | resets.keys()
-        ports = {port: net.outputs[port] for port in self._outputs if follows(net.outputs[port])}
-        # No reset depends on a flip-flop that is reset, so the order here does not matter.
-        lines = []
-        if resets:
-            lines += [*net.logic(resets.values()), f"if ({net.any_of(resets.values())}) {{"]
-            for index, reset in resets.items():
-                lines += [f"if {net.word([reset])} {{", *self._initial(index), "}"]
-            lines = _block([*lines, "}"])
-        outputs = [f"c.{port} = {net.word(nets)};" for port, nets in ports.items()]
-        logic = net.logic(nets[0] for nets in ports.values())
-        return [*lines, *(_block([*logic, *outputs]) if ports else ())]
+    def _split(self, name: str, value: Expr) -> dict[str, Expr]:
+        return {n: self._in_words(value.bits(*at)) for n, at in self._words(name, value.width)}
 
-    def _initial(self, index: int) -> Iterator[str]:
-        flop = self._flops[index]
-        for n in range(len(split_words(flop.data))):
-            yield f"c.n{index}_{n} = {flop.init >> n * WORD & ones(WORD)};"
+    def _in_words(self, value: Expr) -> Expr:
+        return value.replaced(
+            lambda wide: cat(signal(n, at[1]) for n, at in self._words(wide.name, wide.width))
+        )
+
+    def _words(self, name: str, width: int) -> Iterator[tuple[str, tuple[int, int]]]:
+        """The name of each word of a signal, with its lowest bit and its width."""
+        for n, start in enumerate(range(0, width, self._word)):
+            suffix = f"_{n}" if width > self._word else ""
+            yield name + suffix, (start, min(self._word, width - start))
+
+
+def _any_of(conditions: Mapping[Expr, object]) -> Expr:
+    """Whether one of them holds. It looks through OR gates, to test whole words at once."""
+    leaves, waiting = set(), list(conditions)
+    while waiting:
+        value = waiting.pop()
+        if value.op == "|":
+            waiting += value.args
+        else:
+            leaves.add(value)
+    joined = cat(sorted(leaves) or [const(0, 1)])
+    parts = joined.args if joined.op == "cat" else (joined,)
+    tests = [Expr("!=", 1, (p, const(0, p.width))) if p.width > 1 else p for p in parts]
+    return Expr("|", 1, tuple(tests)) if tests[1:] else tests[0]
+
+
+class _Printer:
+    """What JavaScript and C share. A value is a word whose unused bits are 0. `c` is the chip."""
+
+    WORD: ClassVar[int]
+    FIELD: ClassVar[str]
+    TEMPORARY: ClassVar[str]
+    SUFFIX: ClassVar[str]
+    OPERATORS: ClassVar[Mapping[tuple[str, bool], str]]
+    """Other spellings, by the operator and whether its operands are single bits."""
+
+    def __init__(self, core: "Core", outputs: Sequence[str]) -> None:
+        self.part, self.program = core.part, CoreProgram(core, outputs, self.WORD)
+
+    def wire(self, name: str) -> str:
+        raise NotImplementedError
+
+    def output(self, name: str) -> str:
+        """An output of the core, with commas between its words."""
+        return ", ".join(map(self.text, self.program.outputs[name]))
+
+    def statements(self, update: Update) -> str:
+        lines = [f"{self.TEMPORARY} {n} = {self.text(v)};" for n, v in update.temporaries.items()]
+        for condition, stores in update.stores.items():
+            body = [f"{self.FIELD}{name} = {self.text(value)};" for name, value in stores.items()]
+            if condition == TRUE:
+                lines += body
+            elif body[1:]:
+                lines += [f"if ({self.text(condition)}) {{", *(f"    {s}" for s in body), "}"]
+            else:
+                lines.append(f"if ({self.text(condition)}) {body[0]}")
+        return "".join(wrapped(f"    {line}") + "\n" for line in lines)
+
+    def text(self, value: Expr) -> str:
+        assert value.width <= self.WORD, "only signals are split into words, and not comparisons"
+        mask = const(-1, value.width)
+        match value.op:
+            case "const":
+                return f"{value.value:#x}{self.SUFFIX}" if value.value > 9 else str(value.value)
+            case "local":
+                return value.name
+            case "signal":
+                is_wire = value.name in self.program.logic.wires
+                return self.wire(value.name) if is_wire else self.FIELD + value.name
+            case "slice":
+                whole, shifted = value.args[0], self.operand(value.args[0])
+                if value.value + value.width == whole.width:
+                    return f"{shifted} >> {value.value}"
+                shifted = f"({shifted} >> {value.value})" if value.value else shifted
+                return f"{shifted} & {self.text(mask)}"
+            case "cat" if value.args[1:] == (const(0, value.width - value.args[0].width),):
+                return self.text(value.args[0])
+            case "cat":
+                terms, start = [], 0
+                for part in value.args:
+                    if part != const(0, part.width):
+                        terms.append(
+                            f"{self.operand(part)} << {start}" if start else self.operand(part)
+                        )
+                    start += part.width
+                return " | ".join(reversed(terms))
+            case "?":
+                return "{} ? {} : {}".format(*map(self.operand, value.args))
+            case "~":
+                return f"{self.operand(value.args[0])} ^ {self.text(mask)}"
+        operator = self.OPERATORS.get((value.op, value.args[0].width == 1), value.op)
+        text = f" {operator} ".join(
+            self.text(arg) if arg.op == value.op in ("&", "|") else self.operand(arg)
+            for arg in value.args
+        )
+        return f"({text}) & {self.text(mask)}" if value.op in SUMS else text
+
+    def operand(self, value: Expr) -> str:
+        text = self.text(value)
+        return f"({text})" if " " in text else text
+
+
+class _JavaScriptPrinter(_Printer):
+    WORD = 30  # V8 keeps these as small integers.
+    FIELD, TEMPORARY, SUFFIX = "c.", "const", ""
+    OPERATORS: ClassVar = {(op, bit): op + "=" for op in ("==", "!=") for bit in (False, True)}
+
+    def wire(self, name: str) -> str:
+        """Written out in full, because V8 inlines only so many calls."""
+        return self.text(self.program.logic.wires[name])
+
+    def text(self, value: Expr) -> str:
+        return super().text(value) + (" ? 1 : 0" if value.op in COMPARISONS else "")
+
+
+class _CPrinter(_Printer):
+    WORD = 32
+    FIELD, TEMPORARY, SUFFIX = "c->", "const uint32_t", "u"
+    OPERATORS: ClassVar = {("&", True): "&&", ("|", True): "||"}
+
+    def wire(self, name: str) -> str:
+        return f"{self.part.name}_rtl_{name}(c)"
+
+    def text(self, value: Expr) -> str:
+        if value.op == "~" and value.width == 1:
+            return f"!{self.operand(value.args[0])}"
+        return super().text(value)
 
 
 def chips_js(part: Part, wired: Sequence[str]) -> str:
-    """The source of a chain of `part`, of whose output pins those in `wired` are needed."""
+    """The body of a function that returns the class `Chips`, for the output pins in `wired`."""
+    return generated(part, "chips.js", partial(_chips_js, wired), *wired)
+
+
+def _chips_js(wired: Sequence[str], core: "Core") -> str:
+    part = core.part
     if any(part.pin(name).shows for name in wired):
         # An error output depends on the data of every chip, and so on the links between them.
         wired = [*wired, *(port.output for port in part.serial_ports)]
-    compiler = _Compiler(part, wired)
-    ports = [port for port in part.serial_ports if port.output in wired]
-    links = {part.pin(port.data).port: part.pin(port.output).port for port in ports}
-    # A chip takes its neighbour's output from before the edge, so the far end goes first.
-    each_chip = "for (let n = chips.length - 1; n >= 0; n--) { const c = chips[n];"
-    follow = [f"if (n > 0) c.{data} = chips[n - 1].{output};" for data, output in links.items()]
-    lines = ["function Chip() { const c = this;", *compiler.fields(), "}"]
-    lines += ["function settle(c) {", *compiler.settle(None), "}"]
-    lines += ["function outputs(chips) { let levels = 0;"]
-    for bit, pin in enumerate(pin for pin in part.pins if pin.is_output):
-        if pin.name in wired and pin.shows:
-            lines += [
-                f"levels |= {1 << bit};",
-                each_chip,
-                f"levels &= ~(c.{pin.shows} << {bit}); }}",
-            ]
-        elif pin.name in wired:
-            lines += [f"levels |= chips[chips.length - 1].{pin.port} << {bit};"]
-    lines += ["return levels; }"]
+    pins = [pin for pin in part.pins if pin.name in wired]
+    printer = _JavaScriptPrinter(core, [pin.shows or pin.port for pin in pins])
+    return render("chips.js.j2", part, code=printer, program=printer.program, wired=pins)
 
-    cases = []
-    for code, (pin, level) in enumerate((p, level) for p in part.inputs for level in (0, 1)):
-        body = compiler.change(pin.port, level)
-        lines += [f"function edge{code}(chips) {{", each_chip, f"c.{pin.port} = {level};"]
-        lines += [*(follow if body else ()), *body, "} }"]
-        update = "this.outputs = outputs(chips);" if body else ""
-        if pin.port in links and not body:
-            cases.append(f"case {code}: chips[0].{pin.port} = {level}; break;")
-        else:
-            cases.append(f"case {code}: edge{code}(chips); {update} break;")
-    lines += ["return class Chips { constructor(length, levels) {"]
-    lines += ["const chips = (this.chips = Array.from({ length }, () => new Chip()));", each_chip]
-    lines += [f"c.{pin.port} = levels >> {n} & 1;" for n, pin in enumerate(part.inputs)]
-    lines += ["settle(c); } this.outputs = outputs(chips); }"]
-    lines += ["edge(code) { const chips = this.chips; switch (code) {", *cases, "} }"]
-    lines += ["setFault(kind, value, chip) { const c = this.chips[chip];"]
-    lines += ["if (c[kind] === value) return; c[kind] = value;"]
-    for bus in part.faults:
-        for level in (0, 1) if bus.bits == 1 else ():
-            body = compiler.change(bus.name, level)
-            lines += [f'if (kind === "{bus.name}" && value === {level}) {{', *body, "}"]
-    lines += ["settle(c); this.outputs = outputs(this.chips); } };"]
-    return "\n".join(lines)
+
+def c_header(part: Part) -> str:
+    """The chip as one header, in C99 that is also C++."""
+    return generated(part, "model.h", _c_header)
+
+
+def _c_header(core: "Core") -> str:
+    part = core.part
+    printer = _CPrinter(core, [bus.name for bus in part.outputs])
+    return render(
+        "model.h.j2",
+        part,
+        code=printer,
+        program=printer.program,
+        wrapped=wrapped,
+        pwm_clock=next((pin for pin in part.inputs if pin.role is Role.PWM_CLOCK), None),
+        step_ns=round(max(limit.min_ns for limit in part.limits)),
+    )

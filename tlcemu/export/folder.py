@@ -1,15 +1,14 @@
 """The files that `tlcemu export` writes."""
 
-from importlib.metadata import version
 from pathlib import Path
 
 from tlcemu import files
 from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError
-from tlcemu.export.cores import core_verilog
+from tlcemu.export.compiler import c_header
+from tlcemu.export.cores import clock_constraints, core_verilog, render
 from tlcemu.export.timed import timed_verilog
 from tlcemu.parts import Part
-from tlcemu.templating import templates
 
 
 def verilog_files(chip: str | Part) -> dict[str, str]:
@@ -18,13 +17,16 @@ def verilog_files(chip: str | Part) -> dict[str, str]:
     return {f"{part.name}.v": timed_verilog(part), f"{part.name}_core.v": core_verilog(part)}
 
 
-def export(chip: str | Part, folder: files.StrPath) -> list[Path]:
-    """Writes the timed model, the core and a FuseSoC core file, and returns their paths."""
+def export(chip: str | Part, folder: files.StrPath, as_c: bool = False) -> list[Path]:
+    """Writes the Verilog with its FuseSoC core and its clocks, or the C header."""
     part, folder = get_part(chip), Path(folder)
     if folder.exists() and not folder.is_dir():
         raise TlcemuError(f"{folder} is a file. Name a folder to write to")
-    template = templates("tlcemu.export").get_template("fusesoc.core.j2")
-    fusesoc = template.render(part=part, version=version("tlcemu"))
-    texts = {**verilog_files(part), f"{part.name}.core": fusesoc}
+    if as_c:
+        texts = {f"{part.name}.h": c_header(part)}
+    else:
+        texts = verilog_files(part)
+        texts[f"{part.name}.core"] = render("fusesoc.core.j2", part)
+        texts[f"{part.name}_core.sdc"] = clock_constraints(part)
     files.refuse_overwrite([folder / name for name in texts], [])
     return [files.write(folder / name, text) for name, text in texts.items()]

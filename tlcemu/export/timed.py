@@ -7,12 +7,13 @@ part into expressions for them.
 import re
 from functools import partial
 from importlib import import_module
+from importlib.metadata import version
 from typing import NamedTuple
 
 from jinja2 import ChoiceLoader, PackageLoader
 
 from tlcemu.chips import get_part
-from tlcemu.export.cores import core_verilog, flip_flops
+from tlcemu.export.cores import bit_range, core_verilog, flip_flops
 from tlcemu.parts import Delay, Edge, Limit, Part, Pin, Role
 from tlcemu.templating import templates
 from tlcemu.trace import edge_order
@@ -27,6 +28,8 @@ class _Step(NamedTuple):
     pin: Pin
     level: int | None
     checks: list[str]
+    sampled: dict[Pin, str]
+    """The pins that this edge samples, each with the condition under which it has no level."""
 
 
 class _DelayRow(NamedTuple):
@@ -49,12 +52,16 @@ def timed_verilog(chip: str | Part) -> str:
         part=part,
         channels=part.channels,
         facts=import_module(f"{package}.facts"),
-        steps=[_Step(edge, part.pin(edge.pin), edge.level, _checks(part, edge)) for edge in order],
+        version=version("tlcemu"),
+        steps=[
+            _Step(edge, part.pin(edge.pin), edge.level, _checks(part, edge), _sampled(part, edge))
+            for edge in order
+        ],
         edge_pins=[pin for pin in part.inputs if pin.is_edge_triggered],
         mode_pins=_mode_pins(part),
         delay_rows=[_delay_row(part, row, supplies) for row in part.delays],
         supplies=supplies,
-        symbols=list(dict.fromkeys(limit.symbol for limit in part.limits)),
+        symbols=[*dict.fromkeys(limit.symbol for limit in part.limits), "unknown"],
         flip_flops=flip_flops(core_verilog(part)),
         trim=trim and part.register(trim),
         # A family's template may set these.
@@ -66,7 +73,7 @@ def timed_verilog(chip: str | Part) -> str:
         interval=_interval,
         time_of=partial(_time_of, part),
         task=partial(_task, part),
-        width=lambda bits: f"[{bits - 1}:0] " if bits > 1 else "",
+        width=bit_range,
         wiring=partial(_wiring, part),
     )
 
@@ -113,6 +120,20 @@ def _checks(part: Part, edge: Edge) -> list[str]:
         guard = f"if ({' && '.join(conditions)}) " if conditions else ""
         checks.append(f"{guard}{_task(part, limit)}({start}, now);")
     return checks
+
+
+def _sampled(part: Part, edge: Edge) -> dict[Pin, str]:
+    """An edge samples the pins for which it has a set-up time from either level."""
+    data_pins = [port.data for port in part.serial_ports]
+    conditions = {}
+    for limit in part.limits:
+        if (limit.rule, limit.before, limit.after.level) == ("setup", edge, None):
+            pin = part.pin(limit.after.pin)
+            # The XOR turns z into x. A pull resistor gives a floating pin a level.
+            conditions[pin] = f"{'^' if pin.pull is None else ''}{pin.port}_sampled === 1'bx"
+            if pin.name in data_pins:
+                conditions[pin] += f" && !data_unknown[{data_pins.index(pin.name)}]"
+    return conditions
 
 
 def _delay_row(part: Part, row: Delay, supplies: list[float]) -> _DelayRow:

@@ -52,6 +52,8 @@ def write_vcd(path: files.StrPath, trace: Trace, buses: Iterable[BusWave] = ()) 
     header = (
         [f"$comment Sample rate: {trace.sample_rate:.12g} Hz $end"] if trace.sample_rate else []
     )
+    if not trace.timed:
+        header.append("$comment tlcemu: invented times $end")
     header.append(f"$timescale {10 ** (exponent % 3)} {_UNITS[exponent // 3]} $end")
     if zero:
         header.append(f"$timezero {zero // tick} $end")  # A VCD has no negative times.

@@ -7,10 +7,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from tlcemu import cache
 from tlcemu.circuit.live import LiveChain
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.errors import TlcemuError
+from tlcemu.export.compiler import chips_js
 from tlcemu.firmware.avr import node
 from tlcemu.firmware.avr.devices import get_device
 from tlcemu.firmware.avr.image import read_image
@@ -54,7 +54,7 @@ class AvrProgram(Program):
             "eeprom": b64encode(self._image.eeprom).decode(),
             "wiring": _masks(wiring),
             "records_clock": self._records_clock(wiring),
-            "chips": _chips_js(wiring.part, wiring.outputs) if wiring.outputs else None,
+            "chips": chips_js(wiring.part, wiring.outputs) if wiring.outputs else None,
         }
         return Launch([program, _FOLDER / "js" / "main.js", avr8js], setup)
 
@@ -116,17 +116,3 @@ def _masks(wiring: Wiring) -> dict[str, Any]:
         "latches": mask(lambda pin: pin.role is Role.LEVEL_LATCH),
         "order": [2 * names.index(pin) + (level or 0) for pin, level in edge_order(part)],
     }
-
-
-def _chips_js(part: Part, outputs: list[str]) -> str:
-    """Cached, because importing Amaranth takes longer than a short run."""
-    from tlcemu.export.cores import CORE_SOURCES
-
-    def make(folder: Path) -> None:
-        from tlcemu.export.compiler import chips_js
-
-        (folder / "chips.js").write_text(chips_js(part, outputs), "utf-8")
-
-    compiler = (_FOLDER.parents[1] / "export" / "compiler.py").read_bytes()
-    content = [part.name, *outputs, *CORE_SOURCES, compiler]
-    return (cache.cached("chips-js", content, make) / "chips.js").read_text("utf-8")
