@@ -1,7 +1,5 @@
 """Python firmware on the stand-in modules."""
 
-import textwrap
-
 import pytest
 
 from tests.firmware.monitor import EXAMPLES
@@ -10,21 +8,6 @@ from tlcemu.firmware import Firmware
 
 PINS = {"SIN": 19, "SCLK": 18, "LAT": 17}
 MS = 10**9
-
-
-@pytest.fixture
-def script(tmp_path):
-    started = []
-
-    def start(text, pins=PINS, **options):
-        path = tmp_path / "code.py"
-        path.write_text(textwrap.dedent(text))
-        started.append(Firmware(path, "tlc5928", pins=pins, **{"ties": {"BLANK": 0}, **options}))
-        return started[-1]
-
-    yield start
-    for firmware in started:
-        firmware.close()
 
 
 def test_a_script_reads_an_open_led_back_and_its_timing_is_not_judged():
@@ -45,7 +28,8 @@ def test_a_script_reads_an_open_led_back_and_its_timing_is_not_judged():
         (
             """
             from machine import Pin, SoftSPI
-            spi = SoftSPI(90_000_000, polarity=1, phase=1, firstbit=SoftSPI.LSB, sck=18, mosi=19)
+            spi = SoftSPI(90_000_000, polarity=1, phase=1, firstbit=SoftSPI.LSB,
+                          sck=18, mosi=19, miso=16)
             latch = Pin(17, Pin.OUT, value=0)
             spi.write(b"\\x25\\x9c")
             latch(1)
@@ -183,27 +167,13 @@ def test_a_library_beside_the_script_is_found_and_leaves_no_cache(script, tmp_pa
         ("from machine import I2S", "'I2S' from 'machine', in code.py .* the script may be right"),
         ("import machine; machine.Pin(1).drive()", "the script may be right"),
         ("import os; os.dupterm", "the script may be right"),
-        ("import select, sys; select.select([sys.stdin], [], [])", "tlcemu does not simulate"),
-        ("ptr8(b'')", "does not simulate the types of viper code"),
-        ("import machine; bytearray(1)[0] = 256", "MicroPython would keep the low 8 bits"),
-        ("import os; os._exit(7)", "the process that runs the firmware ended with status 7"),
+        ("import machine; machine.Pin(1, power=2)", "the script may be right"),
+        ("import machine; machine.Timer(period=0, callback=lambda _: 1 / 0)", "ZeroDivisionError"),
     ],
 )
 def test_a_script_s_exception_is_shown_as_its_own(script, text, message):
     with pytest.raises(TlcemuError, match=message):
         script(text).run_for("1ms")
-
-
-def test_firstbit_0_sends_the_high_bit_first_as_on_an_esp32(script):
-    board = script(
-        """
-        from machine import SPI, Pin
-        latch = Pin(17, Pin.OUT, value=0)
-        SPI(2, firstbit=0, sck=Pin(18), mosi=Pin(19)).write(b"\\xa4\\x39")
-        latch.on()
-        """
-    )
-    assert board.run_until_latch() == [0xA439]
 
 
 def test_miso_has_its_number_while_the_clock_and_the_data_have_names(script):

@@ -6,11 +6,12 @@ from pathlib import Path
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware.child import Launch, Program
-from tlcemu.firmware.python.world import pin_name
+from tlcemu.firmware.python.world import SUPPLY_VOLTS, pin_name
 
 
 class PythonProgram(Program):
     timed = False
+    supply_volts = SUPPLY_VOLTS
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -38,7 +39,8 @@ class PythonProgram(Program):
         # -B leaves no __pycache__ beside the script, and -P keeps the current folder off the path.
         # A board's files are UTF-8, whatever the host's code page.
         options = ["-B", "-P", "-X", "utf8"]
-        return Launch([sys.executable, *options, "-m", f"{__package__}.main"], setup)
+        command = [sys.executable, *options, "-m", f"{__package__}.main"]
+        return Launch(command, setup)
 
     def notes(self, wiring: Wiring) -> list[str]:
         return ["Only a script's sleeps have their real length, so timing limits are not checked."]

@@ -1,8 +1,16 @@
-"""What a script's stand-in modules act on: its pins, the chips on them, and its serial port."""
+"""What a script's stand-in modules act on: its pins, and what the run should report."""
 
+import math
+import os
 import re
+import sys
+import sysconfig
 from array import array
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FrameType
+from typing import NoReturn, SupportsIndex
 
 from tlcemu.firmware.python.clock import ScriptClock
 from tlcemu.firmware.python.pwm import PwmOutput
@@ -10,6 +18,11 @@ from tlcemu.firmware.python.pwm import PwmOutput
 _SAME = {"SCLK": "SCK", "COPI": "MOSI", "CIPO": "MISO"}
 
 FLOATING = 2
+SUPPLY_VOLTS = 3.3
+OWN_CODE = str(Path(__file__).parents[2])
+
+Place = tuple[str, int, str]
+"""A file, a line and a function."""
 
 
 def pin_name(given: object) -> str:
@@ -27,6 +40,7 @@ class Line:
         self.is_output = self.has_driven = self.open_drain = False
         self.latch = 0
         self.pull = self.outside = self.chip_level = self.level = FLOATING
+        self.volts: float | None = None
         self.words = array("I")
         self.on_change: Callable[[Line], None] | None = None
         """For the chips."""
@@ -37,10 +51,6 @@ class Line:
         self.run: PwmOutput | None = None
         """`pulses`, while they are a run. `level` is then not kept up to date."""
         self.runs: list[int] = []
-
-    @property
-    def value(self) -> int:
-        return (self.run.edges_to(CLOCK.now) if self.run else self.level) & 1
 
     @property
     def on_edge(self) -> Callable[[int], None] | None:
@@ -65,6 +75,20 @@ class Line:
     def end_run(self) -> None:
         if self.run:
             self.run.end_run()
+
+    def read(self) -> int:
+        self.expect_input()
+        return (self.run.edges_to(CLOCK.now) if self.run else self.level) & 1
+
+    def read_volts(self) -> float:
+        if self.volts is None and self.outside == FLOATING:
+            WORLD.reads["analog", self.name] = None
+        return SUPPLY_VOLTS * (self.level & 1) if self.volts is None else self.volts
+
+    def expect_input(self) -> None:
+        """If nothing drives this pin, the report can then say that the script may wait for it."""
+        if not self.is_output and self.outside == self.chip_level == FLOATING:
+            WORLD.reads["pin", self.name] = None
 
     def configure(self, is_output: bool, pull: int = FLOATING, open_drain: bool = False) -> None:
         self.end_run()
@@ -94,6 +118,7 @@ class Line:
 
     def pwm(self, hz: float, duty: float) -> None:
         """Drives pulses until the pin is next configured. A change waits for the next period."""
+        WORLD.locate(self.name)
         period = max(round(1e9 / hz), 2) if hz > 0 else 0
         high = min(max(round(duty * period), 1), period - 1)
         is_pulsing = 0 < duty < 1 and period > 0
@@ -118,6 +143,8 @@ class Line:
             return
         before, self.level = self.level, level
         self.words.append(CLOCK.now - WORLD.slice_start << 2 | level)
+        if WORLD.queries and not self.pulses and self.chip_level == FLOATING:
+            WORLD.locate(self.name)
         if self.on_change:
             self.on_change(self)
         if self._on_edge and (before ^ level) & 1:
@@ -127,20 +154,29 @@ class Line:
 
 
 class World:
+    end: Callable[..., NoReturn]
+    """Ends the script, and adds its keywords to each later reply."""
+
     def __init__(self) -> None:
+        self.script = Path()
         self.lines: dict[str, Line] = {}
         self.wired: set[str] = set()
         self.edge_pins: set[str] | None = None
         """Those on another pin of the chips than the PWM clock. None if the chips have none."""
+        self.epoch = 1_700_000_000 * 10**9
+        """The date at power-on, in nanoseconds since 1970."""
         self.slice_start = 0
         self.pause_on_pin: str | None = None
-        self.pause_on_serial = False
-        self.printed = bytearray()
-        self.received = bytearray()
         self.notes: dict[str, None] = {}
+        self.caveats: dict[str, None] = {}
+        """Notes on what is not simulated, and so may be the cause of a finding."""
+        self.reads: dict[tuple[str, object], None] = {}
+        """The inputs that the script has looked at while nothing supplied them."""
         self.spi_buses: dict[str, tuple[str, str | None, None]] = {}
         self.warnings: list[tuple[str, str, list[int]]] = []
-        self.on_pause: Callable[[], None] = lambda: None
+        self.queries: list[tuple[str, int]] = []
+        """Pins and rules, each with a time in nanoseconds, whose source lines are wanted."""
+        self.places: list[Place | None] = []
 
     def line(self, pin: object) -> Line:
         name = pin_name(pin)
@@ -154,29 +190,66 @@ class World:
 
     def warn(self, rule: str, message: str) -> None:
         self.warnings.append((rule, message, [CLOCK.now - self.slice_start]))
+        self.locate(rule)
 
-    def print(self, data: bytes) -> None:
-        CLOCK.spend()
-        self.printed += data
-        if self.pause_on_serial:
-            CLOCK.pause()
+    def note(self, text: str) -> None:
+        self.notes[text] = None
 
-    def take(self, count: int) -> bytes:
-        """Up to `count` bytes of what has been sent to the script."""
-        taken = bytes(self.received[:count])
-        del self.received[:count]
-        return taken
+    def caveat(self, text: str) -> None:
+        self.caveats[text] = None
 
-    def analogue_level(self, pin: object) -> int:
-        CLOCK.spend()
-        self.notes["Analogue inputs are not simulated. They read 0, or full scale if high."] = None
-        return self.line(pin).value
+    def refuse(self, what: str) -> NoReturn:
+        """Ends the run at something that a board can do, and tlcemu cannot."""
+        place = current_place()
+        self.end(not_simulated=f"{what} ({Path(place[0]).name}:{place[1]})" if place else what)
 
-    def no_i2c_device(self) -> OSError:
-        CLOCK.spend()
-        self.notes["No I2C device is simulated, so no address is answered."] = None
-        return OSError(19, "no I2C device is simulated")
+    def locate(self, key: str) -> None:
+        """Each query gets the line of the last change up to its time, or else of the first."""
+        for index, (wanted, time) in enumerate(self.queries):
+            if wanted == key and (CLOCK.now <= time or not self.places[index]):
+                self.places[index] = current_place()
 
 
 WORLD = World()
-CLOCK = ScriptClock(lambda: WORLD.on_pause())
+CLOCK = ScriptClock()
+
+
+@cache
+def is_users(file: str) -> bool:
+    """The user's code is all that is not part of Python, of tlcemu or of an installed library."""
+    installed = (OWN_CODE, *map(sysconfig.get_path, ("stdlib", "platstdlib")))
+    path = Path(file)
+    is_library = {"site-packages", "dist-packages"} & {*path.parts} or file.startswith("<")
+    return path == WORLD.script or not (is_library or any(map(path.is_relative_to, installed)))
+
+
+def current_place() -> Place | None:
+    """The innermost line of the user's own. One in the script's `lib` folder is a last resort."""
+    frame: FrameType | None = sys._getframe()
+    in_library = None
+    while frame:
+        if is_users(file := frame.f_code.co_filename):
+            place = file, frame.f_lineno, frame.f_code.co_name
+            if not file.startswith(f"{WORLD.script.parent / 'lib'}{os.sep}"):
+                return place
+            in_library = in_library or place
+        elif frame.f_code.co_name == "_wait":
+            break  # The lines further out were only interrupted.
+        frame = frame.f_back
+    return in_library
+
+
+def is_micropython() -> bool:
+    return "machine" in sys.modules or "utime" in sys.modules
+
+
+def whole(
+    value: object, name: str = "the value", low: float = -math.inf, high: float = math.inf
+) -> int:
+    """An argument that a board takes only as an integer, and within a range."""
+    if not isinstance(value, SupportsIndex):
+        raise TypeError(f"{name} must be an int, not {type(value).__name__}")
+    if not low <= (number := value.__index__()) <= high:
+        limit = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be {limit}, not {number}")
+    return number

@@ -1,13 +1,33 @@
-"""MicroPython's `machine`."""
+"""MicroPython's `machine`, as the ports for the Pico, the ESP32 and the ESP8266 have it."""
 
-from collections.abc import Callable
-from typing import Any, NoReturn
+import datetime
+import time
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
+from typing import Any, ClassVar
 
-from tlcemu.firmware.python.spi import SpiMaster, default_pins_of
-from tlcemu.firmware.python.world import CLOCK, FLOATING, WORLD, Line
+from tlcemu.firmware.python.buses import (
+    SERIAL,
+    I2cMaster,
+    SpiMaster,
+    as_bytes,
+    default_pins_of,
+    fill,
+)
+from tlcemu.firmware.python.streams import SerialFile
+from tlcemu.firmware.python.world import CLOCK, FLOATING, SUPPLY_VOLTS, WORLD, Line, whole
+
+_KEEP: Any = -1
+"""For a setting that a call does not change."""
+_UART_FIFO_BYTES = 32
+_SENSOR_VOLTS = 0.706
+"""A Pico's temperature sensor at 27 degrees."""
+_cpu_hz = 125_000_000
 
 
 def _line(pin: object) -> Line:
+    if not isinstance(pin, Pin | int | str):
+        raise TypeError(f"expecting a pin, not {type(pin).__name__}")
     return pin.line if isinstance(pin, Pin) else WORLD.line(pin)
 
 
@@ -15,27 +35,40 @@ class Pin:
     IN, OUT, OPEN_DRAIN, ALT = range(4)
     PULL_UP, PULL_DOWN = 1, 2
     IRQ_FALLING, IRQ_RISING = 4, 8
+    DRIVE_0, DRIVE_1, DRIVE_2, DRIVE_3 = range(4)
 
     def __init__(self, id: object, *settings: Any, **named: Any) -> None:
         self.line = _line(id)
         self.init(*settings, **named)
 
     def init(
-        self, mode: int = -1, pull: int | None = -1, *, value: object = None, **_: Any
+        self,
+        mode: int | None = _KEEP,
+        pull: int | None = _KEEP,
+        *,
+        value: object = None,
+        drive: int = 0,
+        alt: int = _KEEP,
+        hold: bool = False,
     ) -> None:
-        CLOCK.spend()
+        """The strength of the drive makes no difference to a logic level."""
         line = self.line
-        line.latch = line.latch if value is None else int(bool(value))
-        pulls: dict[int | None, int] = {-1: line.pull, self.PULL_UP: 1, self.PULL_DOWN: 0}
-        line.pull = pulls.get(pull, FLOATING)
-        if mode in (self.IN, self.OUT, self.OPEN_DRAIN):
+        pulls = {_KEEP: line.pull, None: FLOATING, 0: FLOATING, self.PULL_UP: 1, self.PULL_DOWN: 0}
+        whole(drive, "drive", 0, self.DRIVE_3)
+        if mode == self.ALT or alt != _KEEP or hold:
+            WORLD.refuse("a pin's alternate function or hold")
+        if mode not in (None, _KEEP, self.IN, self.OUT, self.OPEN_DRAIN) or pull not in pulls:
+            raise ValueError(f"invalid pin mode {mode!r} or pull {pull!r}")
+        CLOCK.spend()
+        line.latch, line.pull = line.latch if value is None else int(bool(value)), pulls[pull]
+        if mode not in (None, _KEEP):
             line.configure(mode != self.IN, line.pull, mode == self.OPEN_DRAIN)
         line.update()
 
-    def value(self, level: object = ...) -> int | None:
+    def value(self, level: object = ..., /) -> int | None:
         CLOCK.spend()
         if level is ...:
-            return self.line.value
+            return self.line.read()
         self.line.write(level)
         return None
 
@@ -52,79 +85,186 @@ class Pin:
     def toggle(self) -> None:
         self.value(not self.line.latch)
 
-    def irq(self, handler: Any = None, trigger: int = IRQ_FALLING | IRQ_RISING, **_: Any) -> None:
+    def irq(
+        self, handler: Any = None, trigger: int = IRQ_FALLING | IRQ_RISING, hard: bool = False
+    ) -> None:
+        """A handler runs at once, hard or not. 1 and 2 are the ESP32's numbers for the edges."""
+
         def on_edge(level: int) -> None:
-            if trigger & (self.IRQ_RISING if level else self.IRQ_FALLING):
+            if trigger & (self.IRQ_RISING | 1 if level else self.IRQ_FALLING | 2):
                 CLOCK.interrupt(lambda: handler(self))
 
+        self.line.expect_input()
         self.line.on_edge = handler and on_edge
 
     def __repr__(self) -> str:
         return f"Pin({self.line.name})"
 
 
+class _FirstBit(IntEnum):
+    """The ESP32's numbers. A Pico has them the other way round, so only the names are certain."""
+
+    MSB = 0
+    LSB = 1
+
+
 class SPI:
-    MSB, LSB = 0, 1  # Scripts for the ESP32 often write firstbit=0.
+    MSB, LSB = _FirstBit
     MASTER = CONTROLLER = 0
 
-    def __init__(self, id: object = None, *settings: Any, **named: Any) -> None:
-        self._master = SpiMaster(*default_pins_of(id))  # type: ignore[arg-type]
-        self.init(*settings, **named)
+    def __init__(self, id: object = 0, baudrate: int = 1_000_000, **settings: Any) -> None:
+        clock, output, source = default_pins_of(id)
+        self._id, self._master = id, SpiMaster(clock, output, source, is_bit_banged=id == -1)
+        self.init(baudrate, **settings)
 
-    def init(self, baudrate: float | None = None, **named: Any) -> None:
+    def init(
+        self,
+        baudrate: int = _KEEP,
+        *,
+        polarity: int = _KEEP,
+        phase: int = _KEEP,
+        bits: int = _KEEP,
+        firstbit: int = _KEEP,
+        sck: object = _KEEP,
+        mosi: object = _KEEP,
+        miso: object = _KEEP,
+        pins: Sequence[object] | None = None,
+        mode: int = CONTROLLER,
+    ) -> None:
+        """`pins` and `mode` are the WiPy's."""
         master = self._master
-        master.hz = baudrate or master.hz
-        for name in named.keys() & {"polarity", "phase", "bits"}:
-            setattr(master, name, named[name])
-        if "firstbit" in named:
-            master.low_bit_first = named["firstbit"] == self.LSB
-        for name, field in (("sck", "clock"), ("mosi", "output"), ("miso", "input")):
-            if name in named:
-                setattr(master, field, None if named[name] is None else _line(named[name]))
+        if mode != self.CONTROLLER:
+            WORLD.refuse("the SPI as a peripheral")
+        for field, pin in zip(
+            ("clock", "output", "input"), pins or (sck, mosi, miso), strict=False
+        ):
+            if pin != _KEEP and (pin is not None or field != "clock"):
+                setattr(master, field, None if pin is None else _line(pin))
+        master.hz = master.hz if baudrate == _KEEP else whole(baudrate, "baudrate", 1)
+        master.polarity = (
+            master.polarity if polarity == _KEEP else whole(polarity, "polarity", 0, 1)
+        )
+        master.phase = master.phase if phase == _KEEP else whole(phase, "phase", 0, 1)
+        master.bits = master.bits if bits == _KEEP else whole(bits, "bits", 1)
+        if master.is_bit_banged and master.bits != 8:
+            raise ValueError("bits must be 8")
+        if firstbit != _KEEP:
+            self._set_bit_order(firstbit)
+        if self._id == 0 and not pins and not self._is_pico:
+            WORLD.note("A Pico would refuse these pins for SPI(0), with 'bad SCK pin' or the like.")
         master.take_pins()
 
     def deinit(self) -> None:
         CLOCK.spend()
 
     def write(self, data: Any) -> None:
-        self._master.exchange(data.encode() if isinstance(data, str) else bytes(memoryview(data)))
+        self._exchange(as_bytes(data), is_read=False)
 
     def read(self, count: int, write: int = 0) -> bytes:
-        return self._master.exchange(bytes([write]) * count)
+        return self._exchange(bytes([write & 0xFF]) * count)
 
     def readinto(self, buffer: Any, write: int = 0) -> None:
-        self.write_readinto(bytes([write]) * memoryview(buffer).nbytes, buffer)
+        fill(buffer, self.read(memoryview(buffer).nbytes, write))
 
     def write_readinto(self, data: Any, buffer: Any) -> None:
-        if memoryview(data).nbytes != memoryview(buffer).nbytes:
+        if len(as_bytes(data)) != memoryview(buffer).nbytes:
             raise ValueError("buffers must be the same length")
-        memoryview(buffer).cast("B")[:] = self._master.exchange(bytes(memoryview(data)))
+        fill(buffer, self._exchange(as_bytes(data)))
+
+    @property
+    def _is_pico(self) -> bool:
+        """Whether a Pico has this bus on these pins. Other boards share the number 1."""
+        master = self._master
+        if not master.clock.name.isdigit():
+            return self._id == 0
+        places = ((master.clock, 2), (master.output, 3))
+        numbers = [
+            (int(line.name), place) for line, place in places if line and line.name.isdigit()
+        ]
+        return all(pin % 4 == place and pin // 8 % 2 == self._id for pin, place in numbers)
+
+    def _set_bit_order(self, firstbit: int) -> None:
+        is_named, number = isinstance(firstbit, _FirstBit), whole(firstbit, "firstbit", 0, 1)
+        is_low_first = bool(number) != (self._is_pico and not is_named)
+        if is_low_first and self._is_pico:
+            raise NotImplementedError("LSB (a Pico's SPI sends only the high bit first)")
+        if not is_named:
+            WORLD.caveat(
+                f"firstbit={number} is taken as {'LSB' if is_low_first else 'MSB'} first. A Pico "
+                "and an ESP32 read that number in opposite ways, so write SPI.MSB or SPI.LSB."
+            )
+        self._master.low_bit_first = is_low_first
+
+    def _exchange(self, data: bytes, is_read: bool = True) -> bytes:
+        master = self._master
+        if master.bits != 8:
+            how = (
+                "each byte as one word, as a Pico does"
+                if self._is_pico
+                else "the buffer's bits as they come, as an ESP32 does"
+            )
+            WORLD.note(f"The SPI has bits={master.bits}, and sends {how}. Other boards differ.")
+        if master.bits == 8 or self._is_pico:
+            if is_read:
+                return master.exchange(data)
+            master.write(data)
+            return b""
+        order = range(8) if master.low_bit_first else range(7, -1, -1)
+        bits = [byte >> n & 1 for byte in data for n in order]
+        if len(bits) < master.bits:
+            raise ValueError("buffer too short")
+        answer = bytearray(len(data))
+        for at, bit in enumerate(master.write(bits[: len(bits) - len(bits) % master.bits], 1)):
+            answer[at // 8] |= bit << order[at % 8]
+        return bytes(answer)
 
 
 class SoftSPI(SPI):
-    def __init__(self, baudrate: float = 500_000, **named: Any) -> None:
-        super().__init__(None, baudrate, **named)
+    def __init__(self, baudrate: int = 500_000, **settings: Any) -> None:
+        if any(settings.get(pin) is None for pin in ("sck", "mosi", "miso")):
+            raise ValueError("must specify all of sck/mosi/miso")
+        super().__init__(-1, baudrate, **settings)
 
 
 class PWM:
-    def __init__(self, pin: object, **settings: Any) -> None:
-        self._line, self._hz, self._duty = _line(pin), 1000.0, 0.0
-        self.init(**settings)
+    def __init__(self, pin: object, *settings: Any, **named: Any) -> None:
+        self._line, self._hz, self._invert = _line(pin), 0, False
+        self._share: float | None = None
+        self._high_ns: int | None = None
+        """If the duty was given as a time, a new frequency keeps that time."""
+        self.init(*settings, **named)
+        CLOCK.at(CLOCK.now + 10**6, self._note_if_incomplete)
 
-    def init(self, freq: float | None = None, **duty: Any) -> None:
+    def init(
+        self,
+        freq: int = _KEEP,
+        duty: int = _KEEP,
+        *,
+        duty_u16: int = _KEEP,
+        duty_ns: int = _KEEP,
+        invert: object = _KEEP,
+    ) -> None:
         CLOCK.spend()
-        self._hz = freq or self._hz
-        for name, full in (("duty", 1023), ("duty_u16", 65535), ("duty_ns", 1e9 / self._hz)):
-            self._duty = duty[name] / full if duty.get(name) is not None else self._duty
-        self._line.pwm(self._hz, self._duty)
+        self._hz = self._hz if freq == _KEEP else whole(freq, "freq", 1, _cpu_hz // 2)
+        self._invert = self._invert if invert == _KEEP else bool(invert)
+        for value, full in ((duty, 1023), (duty_u16, 65535)):
+            if value != _KEEP:
+                self._share, self._high_ns = min(whole(value, "duty", 0) / full, 1), None
+        self._high_ns = self._high_ns if duty_ns == _KEEP else whole(duty_ns, "duty_ns", 0)
+        if self._high_ns is not None:
+            self._share = min(self._high_ns * self.freq() / 1e9, 1)
+        share = self._share or 0
+        self._line.pwm(self.freq(), 1 - share if self._invert else share)
 
     def deinit(self) -> None:
-        self.init(duty=0)
+        CLOCK.spend()
+        self._line.pwm(0, 0)
 
-    def freq(self, value: float | None = None) -> int:
+    def freq(self, value: int | None = None) -> int:
+        """An ESP32 starts at 5 kHz."""
         if value is not None:
             self.init(value)
-        return round(self._hz)
+        return self._hz or 5000
 
     def duty(self, value: int | None = None) -> int:
         return self._access("duty", value, 1023)
@@ -133,19 +273,29 @@ class PWM:
         return self._access("duty_u16", value, 65535)
 
     def duty_ns(self, value: int | None = None) -> int:
-        return self._access("duty_ns", value, 1e9 / self._hz)
+        return self._access("duty_ns", value, 1e9 / self.freq())
 
     def _access(self, name: str, value: int | None, full: float) -> int:
         if value is not None:
-            self.init(None, **{name: value})
-        return round(self._duty * full)
+            self.init(**{name: whole(value, name, 0)})
+        return round((self._share or 0) * full)
+
+    def _note_if_incomplete(self) -> None:
+        if (self._share is None or not self._hz) and self._line.name in WORLD.wired:
+            WORLD.caveat(
+                f"The PWM on pin {self._line.name} was not at once given both a frequency and a "
+                "duty. A Pico waits for both, and an ESP32 takes 5 kHz and 50%. "
+                "Here it takes 5 kHz and 0%."
+            )
 
 
 class Timer:
     ONE_SHOT, PERIODIC = 0, 1
+    _starts: ClassVar[dict[object, object]] = {}
+    """The latest start of each timer that runs. Objects with one number share a timer."""
 
     def __init__(self, id: int = -1, **settings: Any) -> None:
-        self._starts = 0
+        self._key = self if id == -1 else id
         if settings:
             self.init(**settings)
 
@@ -153,91 +303,181 @@ class Timer:
         self,
         *,
         mode: int = PERIODIC,
-        freq: float = 0,
-        period: float = 1000,
-        callback: Callable[["Timer"], object] = lambda timer: None,
-        **_: Any,
+        freq: float | None = None,
+        period: int = 0xFFFF_FFFF,
+        tick_hz: int = 1000,
+        callback: Callable[["Timer"], object] | None = None,
+        hard: bool = False,
     ) -> None:
-        self.deinit()
-        start, interval = self._starts, max(round(1e9 / freq if freq > 0 else period * 1e6), 1000)
+        """The callback runs at once, hard or not."""
+        seconds = (
+            whole(period, "period") / whole(tick_hz, "tick_hz", 1) if freq is None else 1 / freq
+        )
+        interval, is_periodic = max(round(seconds * 1e9), 1000), whole(mode, "mode", 0, 1)
+        start = self._starts[self._key] = object()
 
         def call() -> None:
-            callback(self)
+            if callback:
+                callback(self)
 
         def expire() -> None:
-            if self._starts == start:
+            if self._starts.get(self._key) is start:
                 CLOCK.interrupt(call)
-                if mode == self.PERIODIC:
+                if is_periodic:
                     CLOCK.at(CLOCK.now + interval, expire)
 
         CLOCK.at(CLOCK.now + interval, expire)
 
     def deinit(self) -> None:
-        self._starts += 1
+        self._starts.pop(self._key, None)
 
 
-class UART:
-    """Every UART is the run's one serial port."""
+class RTC:
+    def datetime(self, date: Sequence[int] | None = None) -> tuple[int, ...] | None:
+        """A date is the year, month, day, weekday, hour, minute, second and a fraction."""
+        if date is None:
+            now = time.localtime()
+            return (*now[:3], now[6], *now[3:6], 0)
+        year, month, day, _, hour, minute, second, _ = date
+        seconds = datetime.datetime(year, month, day, hour, minute, second).timestamp()
+        WORLD.epoch = round(seconds) * 10**9 - CLOCK.now
+        return None
 
-    def __init__(self, *settings: Any, **named: Any) -> None:
-        CLOCK.spend()
 
-    init = __init__
+class UART(SerialFile):
+    """Every UART is the run's one serial port, whatever its number and its pins."""
+
+    def __init__(self, id: object, *settings: Any, **named: Any) -> None:
+        self._settings = {"baudrate": 115200, "parity": None, "stop": 1, "rxbuf": 256}
+        self._settings |= {"timeout": 0, "timeout_char": 0}
+        self.init(*settings, **named)
+
+    def init(self, *settings: Any, **named: Any) -> None:
+        named |= zip(("baudrate", "bits", "parity", "stop"), settings, strict=False)
+        for name, value in named.items():
+            if name in self._settings:
+                self._settings[name] = value
+            elif name not in ("tx", "rx", "txbuf") and value not in (None, 8 * (name == "bits")):
+                WORLD.refuse(f"a UART with {name}={value}")
+        now: dict[str, Any] = self._settings
+        baud, bits = (
+            whole(now["baudrate"], "baudrate", 1),
+            9 + (now["parity"] is not None) + now["stop"],
+        )
+        # A board waits for at least one more character before it gives up.
+        self._waits = now["timeout"] / 1000, max(now["timeout_char"] / 1000, 13 / baud + 0.001)
+        SERIAL.open_uart(baud, bits, now["rxbuf"] + _UART_FIFO_BYTES)
 
     def any(self) -> int:
-        CLOCK.spend()
-        return len(WORLD.received)
+        return SERIAL.available()
 
     def read(self, count: int | None = None) -> bytes | None:
-        waiting = self.any()
-        return WORLD.take(waiting if count is None else count) or None
+        return SERIAL.read(count, *self._waits) or None
 
-    def readline(self) -> bytes | None:
-        return self.read(WORLD.received.find(b"\n") + 1 or None)
+    def readline(self, count: int | None = None) -> bytes | None:  # type: ignore[override]
+        return SERIAL.read(count, *self._waits, to_newline=True) or None
 
-    def write(self, data: str | bytes) -> int:
-        WORLD.print(data.encode() if isinstance(data, str) else bytes(data))
-        return len(data)
+    def readinto(self, buffer: Any, count: int | None = None) -> int | None:
+        size = memoryview(buffer).nbytes
+        return fill(buffer, self.read(size if count is None else min(count, size)) or b"") or None
+
+    def txdone(self) -> bool:
+        return True
+
+    deinit = SerialFile.close
 
 
 class ADC:
-    def __init__(self, pin: object, **_: Any) -> None:
-        self._name = _line(pin).name
+    CORE_TEMP = 4
+    ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = range(4)
+    WIDTH_9BIT, WIDTH_10BIT, WIDTH_11BIT, WIDTH_12BIT = range(9, 13)
+
+    def __init__(self, pin: object, *, atten: int = ATTN_11DB) -> None:
+        """The numbers 0 to 3 are a Pico's channels, on the pins from 26."""
+        self._line = (
+            None
+            if pin == self.CORE_TEMP
+            else _line(pin + 26 if isinstance(pin, int) and pin < 4 else pin)
+        )
+        self._bits = 12
+        self.atten(atten)
+
+    def atten(self, atten: int) -> None:
+        self._full_scale = (1.1, 1.5, 2.2, SUPPLY_VOLTS)[whole(atten, "atten", 0, self.ATTN_11DB)]
+
+    def width(self, bits: int) -> None:
+        self._bits = whole(bits, "the width", 9, 12)
 
     def read_u16(self) -> int:
-        return 65535 * WORLD.analogue_level(self._name)
+        CLOCK.spend()
+        volts = self._line.read_volts() if self._line else _SENSOR_VOLTS
+        code = min(int(volts / self._full_scale * 4096), 4095)
+        return code << 4 | code >> 8
 
     def read(self) -> int:
-        return self.read_u16() >> 4
+        return self.read_u16() >> 16 - self._bits
+
+    def read_uv(self) -> int:
+        return round(self.read_u16() / 65535 * self._full_scale * 1e6)
 
 
 class I2C:
-    def __init__(self, *settings: Any, **named: Any) -> None:
-        CLOCK.spend()
+    """No device stretches the clock or tells a stop from a repeated start."""
+
+    def __init__(self, id: object = 0, *pins: object, **settings: Any) -> None:
+        self.init(*pins, **settings)
+
+    def init(
+        self, scl: object = None, sda: object = None, *, freq: int = 400_000, timeout: int = 50_000
+    ) -> None:
+        self._master = I2cMaster(whole(freq, "freq", 1))
 
     def scan(self) -> list[int]:
-        WORLD.no_i2c_device()
-        return []
+        return self._master.scan()
 
-    def writeto(self, *arguments: Any, **named: Any) -> NoReturn:
-        raise WORLD.no_i2c_device()
+    def readfrom(self, addr: int, count: int, stop: bool = True) -> bytes:
+        return self._master.read(addr, count)
 
-    readfrom = readfrom_into = readfrom_mem = readfrom_mem_into = writeto_mem = writeto
+    def readfrom_into(self, addr: int, buffer: Any, stop: bool = True) -> None:
+        fill(buffer, self.readfrom(addr, memoryview(buffer).nbytes))
+
+    def writeto(self, addr: int, data: Any, stop: bool = True) -> int:
+        return self.writevto(addr, [data])
+
+    def writevto(self, addr: int, pieces: Iterable[Any], stop: bool = True) -> int:
+        self._master.write(addr, data := b"".join(map(as_bytes, pieces)))
+        return len(data)
+
+    def readfrom_mem(self, addr: int, memaddr: int, count: int, *, addrsize: int = 8) -> bytes:
+        return self._master.read(addr, count, after=memaddr.to_bytes(addrsize // 8))
+
+    def readfrom_mem_into(self, addr: int, memaddr: int, buffer: Any, *, addrsize: int = 8) -> None:
+        fill(buffer, self.readfrom_mem(addr, memaddr, memoryview(buffer).nbytes, addrsize=addrsize))
+
+    def writeto_mem(self, addr: int, memaddr: int, data: Any, *, addrsize: int = 8) -> None:
+        self.writevto(addr, [memaddr.to_bytes(addrsize // 8), data])
 
 
-SoftI2C = I2C
+class SoftI2C(I2C):
+    def __init__(self, scl: object, sda: object, **settings: Any) -> None:
+        self.init(scl, sda, **settings)
 
 
 def freq(hz: int | None = None) -> int:
-    return hz or 125_000_000
+    """A line of the script takes the same time at any frequency."""
+    global _cpu_hz
+    _cpu_hz = _cpu_hz if hz is None else whole(hz, "the frequency", 1)
+    return _cpu_hz
 
 
 def idle() -> None:
     lightsleep(1)
 
 
-def lightsleep(ms: int = 1000) -> None:
-    CLOCK.spend(round(ms * 1e6))
+def lightsleep(ms: int | None = None) -> None:
+    """Any interrupt ends it."""
+    before = CLOCK.interrupts_run
+    CLOCK.wait_for(lambda: CLOCK.interrupts_run != before, None if ms is None else whole(ms) / 1000)
 
 
 def disable_irq() -> bool:
