@@ -40,9 +40,10 @@ int main(void) {
     OCR2A = 3;
     OCR2B = 1;
     TCCR2A = _BV(COM2B1) | _BV(WGM21) | _BV(WGM20);
-    ICR1 = 4 * 4096 + 3;
     OCR1B = 2;
     TCCR1A = _BV(COM1B1) | _BV(WGM11);
+    TCCR1B = _BV(WGM13) | _BV(WGM12); // ICR1 takes a write only in a mode that uses it.
+    ICR1 = 4 * 4096 + 3;
     TCCR2B = _BV(WGM22) | _BV(CS20);
     TCCR1B = _BV(WGM13) | _BV(WGM12) | _BV(CS10);
 
