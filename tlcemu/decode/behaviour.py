@@ -47,9 +47,10 @@ class Candidate:
         self.wave = wave
         self.complete = complete
         """False if only its start was read. It can then be a rival, but not a pin."""
-        times, levels = wave
+        times, levels = wave.outline
         if levels.max(initial=0) > 1:
             times, levels = Wave.of(times[levels <= 1], levels[levels <= 1])
+        times = Wave(times, levels).with_runs(wave.runs).all_times
         self.toggles = Toggles(int(levels[:1].sum()), times[1:])
         self.edges = self.toggles.times
         self.ends_high = bool(levels[-1:].sum())
@@ -259,7 +260,7 @@ def _select(framing: Framing, wire: Candidate, named: bool, bits: int) -> Select
         return None
     # A latch may fall into another device's transfer by mistake, but a select rests high.
     high_at_latches = share(wire.high_at(framing.times)) >= NEARLY_ALL
-    if not high_at_latches and wire.duty(int(wire.wave.times[0]), framing.end) < HALF:
+    if not high_at_latches and wire.duty(int(wire.wave.outline.times[0]), framing.end) < HALF:
         return None
     falls, rises, first, after = (each[transfers] for each in (falls, rises, first, after))
     starts, stops = clock.rises[first], clock.rises[after - 1]

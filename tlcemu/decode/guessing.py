@@ -97,7 +97,7 @@ class Guesser:
         by_wire: dict[tuple[int, int], Candidate] = {}
         alike: dict[tuple[int, bytes], list[Candidate]] = {}
         for signal, wave in waves.items():
-            similar = alike.setdefault((len(wave.times), wave.times[-4:].tobytes()), [])
+            similar = alike.setdefault((len(wave.all_times), wave.all_times[-4:].tobytes()), [])
             twin = next((w for w in similar if _same(w.wave, wave)), None)
             if twin is None:
                 similar.append(twin := Candidate(signal, wave, signal not in cut))
@@ -207,7 +207,9 @@ class Guesser:
             else:
                 enables = is_blanking and any(names.may_be_enable(s.name) for s in wire.signals)
                 name = {"enable_name": bool(behaviour)} if enables else dict(fit.measures)
-                floats = bool(pin.pull and len(wire.signals) == 1 and all(wire.wave.levels == Z))
+                floats = bool(
+                    pin.pull and len(wire.signals) == 1 and all(wire.wave.outline.levels == Z)
+                )
                 behaviour = {
                     **behaviour,
                     "floats": floats,
@@ -291,4 +293,7 @@ def _acts_like_output(wire: Candidate, guess: PortGuess, well_named: bool) -> bo
 
 
 def _same(one: Wave, other: Wave) -> bool:
-    return np.array_equal(one.times, other.times) and np.array_equal(one.levels, other.levels)
+    pairs = [*zip(one.outline, other.outline, strict=True)]
+    if one.runs and other.runs:
+        pairs.append((one.runs.first_times, other.runs.first_times))
+    return all(np.array_equal(*pair) for pair in pairs)

@@ -279,7 +279,7 @@ def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
         if steady >= MOST and between_frames and wire.period > PAUSE * framing.latch.period:
             return Evidence({})
         # Another bus's clock has a period as well, but it is idle for most of the time.
-        active = wire.period * len(wire.rises) > HALF * (framing.end - wire.wave.times[0])
+        active = wire.period * len(wire.rises) > HALF * (framing.end - wire.wave.outline.times[0])
         dims |= active and len(edges) > _FEW_EDGES
     measures = {"dims": dims, "few_edges": not dims and len(edges) <= _FEW_EDGES}
     return Evidence(measures, "it could be dimming the LEDs")
@@ -295,7 +295,7 @@ def _is_select(wire: Candidate, framing: Framing) -> bool:
     falls, rises, first, after = falls[bursts], rises[bursts], first[bursts], after[bursts]
     lead, lag = clock.rises[first] - falls, rises - clock.rises[after - 1]
     # An output enable would fall soon after the latch, not just before the next clock.
-    waited = np.minimum(framing.after_latch(falls), falls - int(wire.wave.times[0]))
+    waited = np.minimum(framing.after_latch(falls), falls - int(wire.wave.outline.times[0]))
     is_tight = median(lead + lag) < MOST * median(rises - falls)
     return is_tight and median(lead) < HALF * median(waited)
 

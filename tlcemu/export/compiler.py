@@ -4,7 +4,7 @@ The JavaScript answers AVR firmware inside Node. The C is a header for unit test
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -52,6 +52,19 @@ class Reaction(NamedTuple):
         return bool(self.update.stores) or self.may_reset
 
 
+class PwmCounter(NamedTuple):
+    """A clock's counter, which other logic only compares for equality with `matches`."""
+
+    clock: str
+    value: Expr
+    matches: list[Expr]
+    changes: Expr
+    """Whether the next edge changes any other register."""
+    gate: Expr
+    """While this is 0, those registers reach no output."""
+    reset: str
+
+
 class CoreProgram:
     """The logic behind some outputs of a core, with wide signals split into words."""
 
@@ -88,6 +101,35 @@ class CoreProgram:
         ports = [pin.port for pin in core.part.inputs]
         ports += [bus.name for bus in core.part.faults if bus.bits == 1]
         self.reactions = {port: [self._react(port, level) for level in (0, 1)] for port in ports}
+
+    def pwm_counter(self, clock: str) -> PwmCounter:
+        logic = self.logic
+        own = {name: flops for name, flops in logic.registers.items() if flops.clock == clock}
+        (name,) = (name for name, flops in own.items() if flops.next.op == "+")
+        count, (reset,) = signal(name, own[name].next.width), {f.reset for f in own.values()}
+        others = {signal(n, flops.next.width): flops.next for n, flops in own.items() if n != name}
+
+        def uses(value: Expr, names: Collection[str]) -> Iterator[Expr]:
+            """The operations that have one of those registers as an operand."""
+            value = logic.wires.get(value.name, value)
+            if any(arg.name in names for arg in value.args):
+                yield value
+            for arg in value.args:
+                yield from uses(arg, names)
+
+        compared = {use for value in others.values() for use in uses(value, [name])}
+        gated = {use for value in self._shown for use in uses(value, own)}
+        assert all(use.op == "==" for use in compared) and all(use.op == "&" for use in gated)
+        gates = [arg for use in gated for arg in use.args if arg.name not in own]
+        assert reset and all(gate.name not in {*logic.wires, *logic.registers} for gate in gates)
+        return PwmCounter(
+            clock,
+            count,
+            sorted(arg for use in compared for arg in use.args if arg != count),
+            Expr("|", 1, tuple(Expr("!=", 1, pair) for pair in others.items())),
+            cat(gates or [const(0, 1)]),
+            reset.name,
+        )
 
     def _react(self, port: str, level: int) -> Reaction:
         clocked = {
@@ -262,7 +304,9 @@ def _chips_js(wired: Sequence[str], core: "Core") -> str:
         wired = [*wired, *(port.output for port in part.serial_ports)]
     pins = [pin for pin in part.pins if pin.name in wired]
     printer = _JavaScriptPrinter(core, [pin.shows or pin.port for pin in pins])
-    return render("chips.js.j2", part, code=printer, program=printer.program, wired=pins)
+    program, clocks = printer.program, (p for p in part.inputs if p.role is Role.PWM_CLOCK)
+    pwm = next((program.pwm_counter(clock.port) for clock in clocks), None)
+    return render("chips.js.j2", part, code=printer, program=program, wired=pins, pwm=pwm)
 
 
 def c_header(part: Part) -> str:

@@ -37,13 +37,6 @@ class Board {
     this.shown = -1;
     this.serialInputs = wiring.serial;
     this.latchInputs = wiring.latches;
-    if (this.chips && !this.chips.quietEdges) {
-      const rise = 2 * Math.log2(wiring.pwm_clock) + 1;
-      const countEdge = (chip) => chip || this.chips.edge(rise);
-      const showsCount = (chip) => chip === 0;
-      Object.assign(this.chips, { resetInputs: 0, quietEdges: () => 0, skipEdges() {} });
-      Object.assign(this.chips, { countEdge, showsCount });
-    }
     this.pwm = new PwmClock(this.chips, wiring);
     this.clockRuns = false; // CLKO
     for (const pin of this.pins.values()) pin.mayRun = wiring.pwm_clock !== 0;
