@@ -32,6 +32,8 @@ class ScriptClock:
     """Is called when `now` reaches `until`, and sets a later `until`."""
     on_error: Callable[[BaseException], None]
     """Gets what an interrupt handler raises."""
+    on_idle: Callable[[], None]
+    """Is called while only an input can make any thread go on."""
 
     def __init__(self) -> None:
         self.now = self.until = 0
@@ -130,6 +132,8 @@ class ScriptClock:
             elif self.now >= end or (condition and condition()):
                 break
             elif (due := self._next_thread(is_busy))[0] > self.now:
+                if end == due[0] == math.inf and not events:
+                    self.on_idle()
                 self.now = int(min(end, due[0], self.until, events[0][0] if events else end))
                 # What these events ask for at this instant waits for the script's changes in it.
                 newest = next(self._numbers)

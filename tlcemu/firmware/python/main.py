@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from base64 import b64decode, b64encode
 from collections.abc import Callable
 from pathlib import Path
@@ -163,6 +164,8 @@ def main() -> None:
 
     CLOCK.on_error = on_error
     threading.Thread(target=_watch, args=(parent, time.sleep), daemon=True).start()
+    # An error of tlcemu's own must not go to the script's serial port.
+    sys.excepthook = lambda *error: traceback.print_exception(*error, file=sys.__stderr__)
     patches.install()
     CLOCK.spend()
     try:

@@ -5,7 +5,6 @@ import __future__
 import ast
 import re
 import sys
-import sysconfig
 import threading
 import traceback
 from importlib.machinery import SourceFileLoader
@@ -16,7 +15,14 @@ from typing import Any
 from tlcemu.firmware.python import threads
 from tlcemu.firmware.python.patches import STANDARD, STANDINS
 from tlcemu.firmware.python.standins.circuitpython import MODULES
-from tlcemu.firmware.python.world import CLOCK, OWN_CODE, WORLD, is_micropython, is_users
+from tlcemu.firmware.python.world import (
+    CLOCK,
+    OWN_CODE,
+    PYTHON_CODE,
+    WORLD,
+    is_micropython,
+    is_users,
+)
 
 _LOW_BITS = "would keep the low bits of a number that does not fit. Mask it, as with & 0xFF"
 _MICROPYTHON_ACCEPTS = {
@@ -106,7 +112,7 @@ def describe(error: BaseException) -> str:
     frames = [
         (frame.filename, frame.lineno)
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((OWN_CODE, "<", sysconfig.get_path("stdlib")))
+        if not frame.filename.startswith((OWN_CODE, "<", PYTHON_CODE))
     ]
     if isinstance(error, SyntaxError) and error.filename:
         frames.append((error.filename, error.lineno))

@@ -17,12 +17,16 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, NoReturn
 
-from tlcemu.firmware.python.world import CLOCK, WORLD
+from tlcemu.firmware.python.world import CLOCK, WORLD, Place, current_place
 
 _alive: list[threading.Thread] = []
+_lock_waits: dict[int, Place | None] = {}
+"""Where each thread waits for a lock. A wait for an event or a queue is not among them."""
 
 
-class Lock:
+class _Gate:
+    """A plain lock, such as the one on which a thread waits for a condition."""
+
     def __init__(self) -> None:
         self._is_held = False
 
@@ -44,11 +48,24 @@ class Lock:
     __enter__, __exit__, _at_fork_reinit = acquire, release, __init__
 
 
+class Lock(_Gate):
+    def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
+        if not self._is_held:
+            return super().acquire()
+        _lock_waits[threading.get_ident()] = current_place()
+        is_acquired = super().acquire(blocking, timeout)
+        _lock_waits.pop(threading.get_ident(), None)
+        return is_acquired
+
+    __enter__ = acquire
+
+
 def install() -> None:
     """Call this once `time` has the simulated clock."""
     vars(_thread).update(allocate_lock=Lock, start_new_thread=_start_new_thread)
-    vars(threading).update(Lock=Lock, _allocate_lock=Lock, _CRLock=None, _time=time.monotonic)
+    vars(threading).update(Lock=Lock, _allocate_lock=_Gate, _CRLock=None, _time=time.monotonic)
     vars(queue).update(SimpleQueue=vars(queue)["_PySimpleQueue"], time=time.monotonic)
+    CLOCK.on_idle = _warn_of_deadlock
     threading.excepthook = _on_exception
     if logging.lastResort:
         logging.lastResort.createLock()
@@ -100,6 +117,14 @@ def _start_new_thread(function: Callable[..., object], args: Any, kwargs: Any = 
     thread = threading.Thread(target=function, args=args, kwargs=kwargs)
     thread.start()
     return thread.ident
+
+
+def _warn_of_deadlock() -> None:
+    if _lock_waits and not WORLD.reads and not any(line.on_edge for line in WORLD.lines.values()):
+        place = _lock_waits.popitem()[1]
+        _lock_waits.clear()
+        message = "The script waits for a lock that no thread will release. Release it first."
+        WORLD.warn("script-blocked", message, place)
 
 
 def _on_exception(caught: threading.ExceptHookArgs) -> None:

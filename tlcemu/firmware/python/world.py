@@ -4,7 +4,6 @@ import math
 import os
 import re
 import sys
-import sysconfig
 from array import array
 from collections.abc import Callable
 from functools import cache
@@ -20,6 +19,7 @@ _SAME = {"SCLK": "SCK", "COPI": "MOSI", "CIPO": "MISO"}
 FLOATING = 2
 SUPPLY_VOLTS = 3.3
 OWN_CODE = str(Path(__file__).parents[2])
+PYTHON_CODE = str(Path(os.__file__).parent)
 
 Place = tuple[str, int, str]
 """A file, a line and a function."""
@@ -188,9 +188,9 @@ class World:
         """A pin that has several names: under the one that the user gave, or else the first."""
         return self.line(next((name for name in names if pin_name(name) in self.wired), names[0]))
 
-    def warn(self, rule: str, message: str) -> None:
+    def warn(self, rule: str, message: str, place: Place | None = None) -> None:
         self.warnings.append((rule, message, [CLOCK.now - self.slice_start]))
-        self.locate(rule)
+        self.locate(rule, place)
 
     def note(self, text: str) -> None:
         self.notes[text] = None
@@ -203,11 +203,11 @@ class World:
         place = current_place()
         self.end(not_simulated=f"{what} ({Path(place[0]).name}:{place[1]})" if place else what)
 
-    def locate(self, key: str) -> None:
+    def locate(self, key: str, place: Place | None = None) -> None:
         """Each query gets the line of the last change up to its time, or else of the first."""
         for index, (wanted, time) in enumerate(self.queries):
             if wanted == key and (CLOCK.now <= time or not self.places[index]):
-                self.places[index] = current_place()
+                self.places[index] = place or current_place()
 
 
 WORLD = World()
@@ -217,10 +217,11 @@ CLOCK = ScriptClock()
 @cache
 def is_users(file: str) -> bool:
     """The user's code is all that is not part of Python, of tlcemu or of an installed library."""
-    installed = (OWN_CODE, *map(sysconfig.get_path, ("stdlib", "platstdlib")))
     path = Path(file)
     is_library = {"site-packages", "dist-packages"} & {*path.parts} or file.startswith("<")
-    return path == WORLD.script or not (is_library or any(map(path.is_relative_to, installed)))
+    return path == WORLD.script or not (
+        is_library or any(map(path.is_relative_to, (OWN_CODE, PYTHON_CODE)))
+    )
 
 
 def current_place() -> Place | None:
