@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tlcemu.errors import TlcemuError
@@ -44,11 +44,18 @@ def write(path: StrPath, content: str | bytes) -> Path:
 
 
 def refuse_overwrite(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
-    """Raises if an output is also an input or another output, under any name."""
+    """Raises if an output is also an input or another output, under any name.
+
+    An input of `-` is the file that standard input was redirected from, if there is one.
+    """
     taken = [(Path(path), "an input") for path in inputs if path is not None]
+    reads_stdin = any(str(path) == "-" for path, _ in taken)
     for output in (Path(path) for path in outputs if path is not None):
         if output.is_dir():
             raise TlcemuError(f"{output} is a folder. Name a file to write")
+        with suppress(OSError):
+            if reads_stdin and output.is_file() and os.path.samestat(output.stat(), os.fstat(0)):
+                raise TlcemuError(f"{output} is also the standard input. Write to another file")
         for other, role in taken:
             both_exist = output.exists() and other.exists()
             if output.samefile(other) if both_exist else output.resolve() == other.resolve():

@@ -67,7 +67,7 @@ def matrix(rows=range(8), scans=3):
 def hub75(image, planes=1, scans=2, after=None):
     """`image` is by `[y, x, colour]`. Plane n is lit for 2 ** n times 10 us."""
     rows = len(image) // 2
-    address = "ABCDE"[: rows.bit_length() - 1]
+    address = "ABCDEF"[: rows.bit_length() - 1]
     signals = after or Signals(*LINES, *address)
     for row in [*range(rows)] * scans:
         for plane in range(planes):

@@ -1,5 +1,7 @@
 import json
 import struct
+import subprocess
+import sys
 import zlib
 
 import numpy as np
@@ -114,3 +116,23 @@ def test_a_panel_whose_address_lines_are_not_found_says_so_in_a_note(panel, tmp_
     assert report.picture.shape[0] == 2
     assert any("No address line" in note for note in report.notes)
     assert not any("address" in note for note in check(panel, "tlc5926", display="hub75").notes)
+
+
+@pytest.mark.parametrize("height", [128, 64])
+def test_a_sixth_address_line_counts_if_it_is_used(tmp_path, height):
+    image = random_image(height, 16)
+    signals = hub75(image, scans=1, after=Signals(*LINES, *"ABCDEF"))
+    write_vcd(tmp_path / "a.vcd", signals.trace())
+    assert np.array_equal(check(tmp_path / "a.vcd", "tlc5926", display="hub75").picture > 0, image)
+
+
+@pytest.mark.parametrize("flag", ["--vcd", "--html"])
+def test_no_output_replaces_the_file_on_standard_input_or_a_source(tmp_path, refused, flag):
+    (path := tmp_path / "mine.vcd").write_bytes(HEART.read_bytes())
+    command = sys.executable, "-m", "tlcemu", "check", "-", "--chip=tlc5926", flag, path
+    with path.open("rb") as file:
+        result = subprocess.run(command, stdin=file, capture_output=True, text=True)
+    assert (result.returncode, path.read_bytes()) == (2, HEART.read_bytes())
+    assert "is also the standard input" in result.stderr
+    (source := tmp_path / "driver.py").touch()
+    assert "a program's source" in refused("check", path, "--chip=tlc5926", flag, source)

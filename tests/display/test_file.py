@@ -44,6 +44,14 @@ MISTAKES = [
     ('rows = {address = "A", step = [0, -1]}\n[[leds]]', "rows.step puts LEDs before"),
     ('rows.address = "A"\nleds.width = 4', "second LED of one colour at x = 0, y = 1"),
     ('rows.channels = "8-15"\nleds.channels = "0-8"', "leds.channels has 8, which selects a row"),
+    ('rows.outputs = "0-7"\n[[leds]]', "rows.outputs needs a [rows.74hc595] table"),
+    ('rows = {lines = "A", 74hc595.latch = "B"}\n[[leds]]', "rows.74hc595 needs the outputs"),
+    (
+        'rows = {outputs = "0-8", 74hc595.chips = 1}\n[[leds]]',
+        "chips is 1. Give a whole number from 2",
+    ),
+    ('digits.segments = "abcdefgh"', "digits.segments is 'abcdefgh'. Give each channel"),
+    ('digits.channels = "0-6"', "has 7 channels, and each digit takes 8"),
     (TWO + "[[leds]]", "leds.chain is missing. Name one of a, b"),
     (TWO + 'leds.chain = "c"', "leds.chain is 'c'. Name one of a, b"),
     (TWO + 'pins.SDO = "q"', "pins.SDO is an output, which chains cannot share"),
@@ -101,6 +109,7 @@ def test_a_length_in_the_file_must_agree_with_the_flag(tmp_path):
     ("lines", "address", "others"),
     [
         (LINES, "ABCD", ["CLK", "NC"]),
+        (LINES, "ABCDEF", ["H"]),
         (LINES, "", ["LAT"]),
         (["r0", "g0", "b0", "r1", "g1", "b1"], ["addr[0]", "addr[1]"], []),
         ([f"tb.hub_{n}" for n in LINES], ["tb.hub_a", "tb.hub_b"], ["tb.a", "tb.u0.R1"]),

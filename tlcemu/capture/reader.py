@@ -5,8 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from io import BufferedIOBase
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -227,16 +225,6 @@ def picoseconds(ticks: Times, tick: Fraction) -> Times:
     if part:
         times += np.floor(ticks * (part / tick.denominator) + 0.5).astype(np.int64)
     return times
-
-
-def copied(stream: BufferedIOBase, path: Path) -> Path:
-    """Writes the rest of `stream` to `path`, up to the limit on a capture's size."""
-    with path.open("wb") as copy:
-        while block := stream.read(limits.MIB):
-            if copy.tell() + len(block) > limits.MAX_BYTES:
-                raise too_big()
-            copy.write(block)
-    return path
 
 
 def decoded(text: bytes) -> str:

@@ -16,6 +16,8 @@ from tlcemu.files import refuse_overwrite
 if TYPE_CHECKING:
     from tlcemu.check import Report
 
+_SOURCE_SUFFIXES = (".py", ".ino", ".pde", ".c", ".cpp", ".h", ".hpp", ".s")
+
 
 @dataclass(frozen=True)
 class CheckFlags:
@@ -48,6 +50,10 @@ class CheckFlags:
             raise TlcemuError(f"--picture writes a PNG. Name it {self.picture.with_suffix('.png')}")
         outputs = [self.html, self.vcd, self.picture]
         refuse_overwrite(outputs, [*inputs, self.expect, self.display])
+        # A script imports its neighbours and a sketch includes them, so any may be an input.
+        for path in filter(None, outputs):
+            if path.suffix.lower() in _SOURCE_SUFFIXES and path.is_file():
+                raise TlcemuError(f"{path} is a program's source. Write to another file")
 
     def show(self, report: "Report", more_json: Mapping[str, Any] | None = None) -> int:
         """Writes the files, prints the report, and returns the exit status."""

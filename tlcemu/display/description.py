@@ -137,10 +137,9 @@ class Display:
         signals = rows.register.signals if rows.register else rows.signals
         return (*signals, *filter(None, [rows.enable]))
 
-    def delay(self, part: Part, chain: int = 0) -> int:
-        """By how many clocks a 74HC595 delays the data on its way to a chain."""
-        register = self.rows.register if self.rows and self.rows.chain == chain else None
-        return register.bits if register and register.delays(part) else 0
+    def delays_data(self, part: Part) -> bool:
+        """Whether a 74HC595 stands before the chips. Only a whole check allows for that."""
+        return bool(self.rows and self.rows.register and self.rows.register.delays(part))
 
     @property
     def signals(self) -> tuple[str, ...]:

@@ -2,14 +2,18 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from tlcemu.display.description import LAST, ChainWiring, Display, LedGroup, Rows, display_error
 from tlcemu.parts import Part
+from tlcemu.trace import Wave
 from tlcemu.units import listed
 
 _LINES = ("R1", "G1", "B1", "R2", "G2", "B2")
-_ADDRESS = "ABCDE"
+_ADDRESS = "ABCDEFGH"
+_USUAL_LINES = 5
+"""Further address lines count only if they are used, since a bus may be wider than the panel's."""
 _COLOURS = ("red", "green", "blue")
 _COLOUR_LINE = re.compile(r"(|.*[\W_])(r|g|b|red|green|blue)_?([012])(|[\W_].*)", re.I)
 _BUS = r"(?:a|addr|address|row|row_?addr|row_?sel|sel|line)"
@@ -30,6 +34,18 @@ def hub75(part: Part, signals: Sequence[str]) -> Display:
         for n in range(len(chains))
     )
     return Display("hub75", chains, leds, rows if address else None)
+
+
+def without_idle_lines(display: Display, waves: Mapping[str, Wave]) -> Display:
+    """The panel without its highest address lines beyond E, as long as they are never high."""
+    rows = display.rows
+    while rows and display.name == "hub75" and len(rows.signals) > _USUAL_LINES:
+        if 1 in waves[rows.signals[-1]].levels:
+            break
+        rows = replace(rows, count=rows.count // 2, signals=rows.signals[:-1])
+        leds = tuple(group._replace(y=group.y // 2) for group in display.leds)
+        display = replace(display, rows=rows, leds=leds)
+    return display
 
 
 def _colour_lines(signals: Sequence[str]) -> tuple[str, str, list[str]]:
@@ -59,16 +75,18 @@ def _colour_lines(signals: Sequence[str]) -> tuple[str, str, list[str]]:
 
 
 def _address_lines(signals: Sequence[str], prefix: str, suffix: str) -> tuple[str, ...]:
-    """A to E, or the bits of a bus with a name such as `addr`."""
+    """A, B, C and so on, or the bits of a bus with a name such as `addr`."""
     scope = prefix[: prefix.rfind(".") + 1]
     for start in dict.fromkeys([prefix, scope]):
         before, after = re.escape(start), f"(?:{re.escape(suffix)})?"
-        for form in (rf"(?:{_BUS}_?)?([a-e]){after}", rf"{_BUS}{after}[\[_]?([0-4])\]?{after}"):
+        for form in (rf"(?:{_BUS}_?)?([a-h]){after}", rf"{_BUS}{after}[\[_]?([0-7])\]?{after}"):
             found = {
                 _ADDRESS[int(match[1])] if match[1].isdigit() else match[1].upper(): signal
                 for signal in signals
                 if (match := re.fullmatch(before + form, signal, re.I))
             }
+            # A signal that is merely named G or H is no address line.
+            found = {k: v for k, v in found.items() if k < "G" or chr(ord(k) - 1) in found}
             if gaps := [line for line in _ADDRESS[: len(found)] if line not in found]:
                 raise display_error(
                     "hub75",

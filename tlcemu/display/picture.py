@@ -275,8 +275,10 @@ class Picture:
         visits, length = self.visits, self.visits.length
         if not len(length):
             return []
-        least = _BRIEF * np.average(length, weights=length)
-        counted = np.flatnonzero(length >= np.maximum(length[visits.main] / 2, least))
+        # A row on which the scan has stopped is no measure for the others.
+        usual = np.where(length < PERSISTENCE, length, 1)
+        least = np.maximum(usual[visits.main] / 2, _BRIEF * np.average(usual, weights=usual))
+        counted = np.flatnonzero(length >= least)
         first, states = visits.first[counted], self.states[visits.first[counted]]
         # The capture may start in the middle of the first visit, so only changes of row count.
         row = visits.turn[counted] if len(np.unique(states)) == 1 else states

@@ -70,10 +70,10 @@ class FirmwareCircuit:
         if found:
             given = {pin: name for pin, name in found.pins.items() if pin not in tied} | given
             outputs = [pin for pin in (*given, *found.own_pins) if part.pin(pin).is_output]
-            if outputs and len(found.chains) > 1:
+            if outputs and (len(found.chains) > 1 or found.delays_data(part)):
                 raise TlcemuError(
-                    f"the chips can answer firmware only in a display with one chain, so "
-                    f"{min(outputs)} is not simulated here. Leave that pin out"
+                    f"the chips can answer firmware only in a display with one chain and no "
+                    f"74HC595 before it, so {min(outputs)} is not simulated here. Leave it out"
                 )
         given = {p: s for p, s in program.implied_pins(part).items() if p not in tied} | given
         names = (
@@ -85,7 +85,9 @@ class FirmwareCircuit:
 
     @property
     def has_one_chain(self) -> bool:
-        return self.display is None or len(self.display.chains) == 1
+        """Whether the pins lead straight to a single chain, which the model can follow live."""
+        display = self.display
+        return display is None or (len(display.chains) == 1 and not display.delays_data(self.part))
 
     @property
     def is_complete(self) -> bool:

@@ -1,6 +1,8 @@
 """FST files that Icarus writes, against the VCD of the same simulation."""
 
+import errno
 import random
+import tempfile
 
 import pytest
 
@@ -12,7 +14,7 @@ from tlcemu.sim import tools
 
 BENCH = """
 `timescale 1ns / 10ps
-module inner(input le); endmodule
+module inner(input le); wire [5:8] bus = {le, 3'b0}; endmodule
 module tb;
     reg clk = 0, le = 0, oe = 1'bz;
     reg [8:5] bus;
@@ -34,7 +36,7 @@ module tb;
     end
 endmodule
 """
-PINS = {"SDI": "bus[6]", "CLK": "clk", "LE": "chip.le", "OE": "oe"}
+PINS = {"SDI": "tb.bus[6]", "CLK": "clk", "LE": "chip.le", "OE": "oe"}
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +55,22 @@ def test_an_fst_reads_as_the_vcd_of_the_same_run(dumps, name):
     ours, vcd = (load(dumps / each, "tlc5926", pins=PINS) for each in (name, "a.vcd"))
     assert len(waves(ours)["CLK"]) == 97
     assert (waves(ours), ours.trace.end, ours.warnings) == (waves(vcd), vcd.trace.end, ())
+
+
+def test_vectors_of_one_name_keep_the_ranges_of_their_own_scopes(dumps):
+    pins = PINS | {"LE": "chip.bus[5]"}
+    assert waves(load(dumps / "a.fst", "tlc5926", pins=pins)) == waves(
+        load(dumps / "a.vcd", "tlc5926", pins=PINS)
+    )
+
+
+def test_only_a_packed_fst_needs_room_in_the_temporary_folder(dumps, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tempfile, "mkdtemp", full)
+    assert len(waves(load(dumps / "a.fst", "tlc5926", pins=PINS))["CLK"]) == 97
+    assert "temporary folder, and that failed: No space" in refusal(dumps / "b.fst", pins=PINS)
 
 
 def test_a_damaged_fst_gets_one_message_and_prints_nothing(dumps, tmp_path, capfd):

@@ -1,6 +1,7 @@
 """Files of volts, laid out as each maker's oscilloscopes save them."""
 
 import random
+import re
 
 import pytest
 
@@ -34,6 +35,14 @@ def lines(form, rows=VOLTS, cell="{:.3e}"):
 
 def keysight(rows=VOLTS):
     return "x-axis,1,2,3,4\nsecond,Volt,Volt,Volt,Volt\n" + lines("{t:+.6E},{v}", rows, "{:+.4E}")
+
+
+def scaled():
+    """Microseconds, and whole millivolts."""
+    return "".join(
+        ",".join([f"{-10 + n / 8:.3f}", *(f"{1000 * volts:.0f}" for volts in row)]) + "\n"
+        for n, row in enumerate(VOLTS)
+    )
 
 
 def old_tektronix(channels):
@@ -72,6 +81,14 @@ EXPORTS = {
         for n, row in enumerate(VOLTS)
     ),
     "Tektronix TBS1000": old_tektronix(range(4)),
+    "Rohde & Schwarz": "in s,CH1 in V,CH2 in V,CH3 in V,CH4 in V\n" + lines("{t:.8E},{v}"),
+    "Siglent, settings on the left": "Record Length,218,,Source,CH1,CH2,CH3,CH4\n"
+    "Sample Interval,CH1:0.000000125,,Second,Volt,Volt,Volt,Volt\n" + lines(",,,{t:.9f},{v}"),
+    "units among the settings": "Horizontal Units,us\nVertical Units,mV,mV,mV,mV\n"
+    "TIME,CH1,CH2,CH3,CH4\n" + scaled(),
+    "whole millivolts": "Time (us),CH1 (mV),CH2 (mV),CH3 (mV),CH4 (mV)\n" + scaled(),
+    "units in the cells": "Time,CH1,CH2,CH3,CH4\n"
+    + re.sub(r"(?m)^([^m]*)mV", r"\1us", re.sub(r"(?=[,\n])", "mV", scaled())),
     "millivolts": "Time,CH1,CH2,CH3,CH4\n(s),(mV),(mV),(mV),(mV)\n\n"
     + lines("{t:.9f},{v}", noisy(high=(3300,) * 4), "{:.1f}"),
 }
@@ -88,6 +105,90 @@ def test_a_folder_may_hold_a_file_for_each_channel(tmp_path):
     for n in range(4):
         saved(tmp_path, old_tektronix([n]), f"F0007CH{n + 1}.CSV")
     assert waves(load(tmp_path, "tlc5926", pins=CHANNELS)) == WANTED
+
+
+LECROY = "LECROYWS3024,1,Waveform\nSegments,1,SegmentSize,218\nSegment,TrigTime,TimeSinceSegment1\n"
+LECROY += "#1,01-Jan-2024 10:00:00,0\nTime,Ampl\n"
+SIGLENT = "Record Length,Analog:218\nSample Interval,1.25E-07\nVertical Units,CH{0}:V,\n"
+SIGLENT += "Horizontal Units,s\nHorizontal Scale,0.000010000\nSource,CH{0}\nSecond,Value\n"
+
+
+def folder(path, name, header, separator=","):
+    for n in range(4):
+        text = header.format(n + 1) + lines("{t:.6e},{v}", [row[n : n + 1] for row in VOLTS])
+        saved(path, text.replace(",", separator), name.format(n + 1))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "separator", "channel"),
+    [
+        ("C{}Trace00000.csv", LECROY, ",", "C"),
+        ("C{}--abc1--00003.txt", LECROY, " ", "C"),
+        ("C{}Trace00000.dat", "", " ", "C"),
+        ("SDS2104X_CSV_C{}_1.csv", SIGLENT, ",", "CH"),
+        ("benchCH{}.CSV", "Horizontal Scale,0.00001\nSecond,Volt\n", ";", "CH"),
+    ],
+)
+def test_each_makers_folder_of_channels(tmp_path, name, header, separator, channel):
+    saved(tmp_path, "Taken on Friday", "notes.txt")
+    loaded = load(folder(tmp_path, name, header, separator), "tlc5926")
+    assert waves(loaded) == WANTED
+    assert list(loaded.pins.values()) == [f"{channel}{n}" for n in (1, 2, 3, 4)]
+    assert len(loaded.warnings) == (not header)
+
+
+def test_files_that_may_be_of_different_recordings_are_pointed_out(tmp_path):
+    loaded = load(folder(tmp_path, "SDS0000{}.csv", SIGLENT), "tlc5926", pins=CHANNELS)
+    assert waves(loaded) == WANTED
+    assert "taken to be of one recording" in loaded.warnings[0]
+    for name in ("C{}Trace00000.csv", "C{}Trace00001.csv"):
+        folder(tmp_path, name, LECROY)
+    assert "several recordings" in refusal(tmp_path)
+    assert "name their folder" in refusal(tmp_path / "C1Trace00000.csv")
+
+
+@pytest.mark.parametrize(
+    ("time", "unit", "millivolts", "separator", "encoding"),
+    [
+        ("Time", "(us)", "(mV)", ",", "utf-8"),
+        ("Time", " (µs)", " (mV)", "\t", "cp1252"),
+        ("Zeit", "(\u03bcs)", "(mV)", ";", "utf-8-sig"),
+        ("Temps", "microsecondes", "millivolts", ";", "utf-16"),
+        ("Время", "(мкс)", "(мВ)", ";", "utf-8"),
+        ("時間", "[マイクロ秒]", "[mV]", "|", "utf-8"),
+        ("Tiempo", "(Âµs)", "(mV)", " ", "utf-8"),
+    ],
+)
+def test_a_row_of_units_counts_in_any_language(
+    tmp_path, time, unit, millivolts, separator, encoding
+):
+    text = f"{time},CH1,CH2,CH3,CH4\n{','.join([unit, *[millivolts] * 4])}\n\n{scaled()}"
+    text = text.replace(",", separator).replace(".", "," if separator == ";" else ".")
+    loaded = load(saved(tmp_path, text.encode(encoding)), "tlc5926", pins=CHANNELS, threshold=1.6)
+    assert (waves(loaded), loaded.warnings) == (WANTED, ())
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("Time,CH1,CH2,CH3,CH4\n(?s),(mV),(mV),(mV),(mV)", "times in '?s', which is not a known"),
+        ("Time [div],CH1 (mV),CH2 (mV),CH3 (mV),CH4 (mV)", "times in 'div'"),
+        ("Time,CH1,CH2,CH3,CH4\n(us),(mV),(mA),(mV),(mV)", "gives 'CH2' in 'mA'"),
+    ],
+)
+def test_a_unit_that_is_not_known_is_never_dropped(tmp_path, header, message):
+    assert message in refusal(saved(tmp_path, f"{header}\n{scaled()}"), pins=CHANNELS)
+
+
+@pytest.mark.parametrize("mark", ["∞", "Infinity", "unendlich", "1.#INF", "9.9E+37"])
+def test_every_level_may_be_off_the_screen(tmp_path, mark):
+    rows = [
+        [mark if level else f"-{mark}" if n % 9 else "0.02" for level in row]
+        for n, row in enumerate(ROWS)
+    ]
+    text = "Time,CH1,CH2,CH3,CH4\n(s),(V),(V),(V),(V)\n" + lines("{t:.9f},{v}", rows, "{}")
+    assert waves(load(saved(tmp_path, text), "tlc5926", pins=CHANNELS)) == WANTED
 
 
 def test_labels_name_the_channels(tmp_path):

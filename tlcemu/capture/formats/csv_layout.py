@@ -1,4 +1,4 @@
-"""Works out the layout of a CSV export from its first lines, and parses single cells.
+"""Works out the layout of a CSV export from its first lines.
 
 Instruments differ in what they write above the table, and a spreadsheet adds titles, quotes and
 other separators. So the table is found by its shape: rows of values, under a row of names, a row
@@ -7,20 +7,29 @@ of units, or both. Only these settings of oscilloscopes are read as well:
 | Maker | Settings |
 | --- | --- |
 | Rigol | `Start,Increment` with their values in the row of units, or `t0 = ...,tInc = ...` |
+| Siglent | `Source`, which names the one channel of a file |
+| Several | `Horizontal Units` and `Vertical Units` |
 | Tektronix | `Label` above the names; or on older models, `Source` to the left of the rows |
 """
 
 import csv
 import re
-import unicodedata
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
 from tlcemu.capture import limits
+from tlcemu.capture.formats.csv_cells import (
+    BRACKETED,
+    integer_in,
+    is_unit,
+    is_value,
+    level_in,
+    number_in,
+    time_in,
+    unit_in,
+)
 from tlcemu.capture.formats.text import HEAD, TextFile, stated_rate
 from tlcemu.capture.reader import (
     Unreadable,
@@ -30,42 +39,25 @@ from tlcemu.capture.reader import (
     too_long,
     too_many_channels,
 )
-from tlcemu.trace import MAX_TIME, X, Z
-from tlcemu.units import MS, NS, SECOND, US
+from tlcemu.trace import MAX_TIME
+from tlcemu.units import SECOND
 
 Row = Sequence[str]
-
-_TIME_UNITS = {
-    name: Fraction(ps)
-    for ps, names in (
-        (SECOND, "s sec secs second seconds"),
-        (MS, "ms msec milliseconds"),
-        (US, "us µs \u03bcs usec microseconds"),
-        (NS, "ns nsec nanoseconds"),
-        (1, "ps picoseconds"),
-        (Fraction(1, 1000), "fs femtoseconds"),
-    )
-    for name in names.split()
-}
-"""In picoseconds."""
-
-_WORDS = {"x": X, "u": X, "z": Z, "l": 0, "h": 1, "low": 0, "high": 1, "false": 0, "true": 1}
-_NUMBER = re.compile(r"([-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:e[-+]?0?\d\d?)?)(\D{0,12})")
-_PACKED = re.compile(r"(0?[xh]|0?b)?([0-9a-f]{1,64})")
-DATE = re.compile(r"(\d{4}-\d\d-\d\d)T?(\d\d:\d\d):(\d\d(?:\.\d{1,12})?)(Z|[-+]\d\d(?::?\d\d)?)?")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 1000
 """How many lines are examined."""
-_UNIT = "|".join(sorted(_TIME_UNITS, key=len, reverse=True))
-_TIME = re.compile(rf"(?:time ?stamp|time|t)(?:[\W_]+(?:in )?\w{{1,12}}\W?|{_UNIT})?|\w*seconds")
+_SETTING_ROWS = 40
+_TIME = re.compile(r"(?:time ?stamp|time|t)(?:[\W_]+(?:in )?\w{1,12}\W?|[munp]?s)?|\w*seconds")
 _COUNT = re.compile(r"samples?(?:[ _]?(?:number|num|no|index|#))?|index")
 _AXIS = re.compile(r"x|x.axis|sequence|time tags.*")
 """Other names that oscilloscopes give their column of times."""
-_TIME_UNIT = re.compile(rf"(?:^|[\W_]|time)({_UNIT})\W?$")
-_VOLTS = re.compile(r"(?:\s*[\[(]|(?<=\d)|^)(m?)(?:v|volts?)[\])]?$", re.I)
-_ANY_UNIT = re.compile(rf"[\[(].*[\])]|{_UNIT}|m?v|m?volts?|logic|sequence|value", re.I)
+_VOLTS_SUFFIX = re.compile(rf"{BRACKETED.pattern}| in \w+$|(?<=\d)m?v$", re.I)
+_UNNAMED = re.compile(r"|(?:ampl|value|volt)\D*", re.I)
+"""Headings that every file of one channel has."""
+_NO_UNIT = ("", "logic", "sequence", "value")
+"""What a row of units may have for a column that has none."""
+_UNIT_SETTING = re.compile(r"(horizontal|h|x|time|vertical|v|y)[ _-]?units?:?", re.I)
 _BASE = re.compile(r"\s*[\[(](hex|bin|dec)\w*[\])]$", re.I)
 _SIGROK_NAMES = re.compile(r"channels\s\W\d+/\d+\W:(.*)", re.I)
 _RIGOL_SETTING = re.compile(r"(t0|tinc)\s*=(.*)", re.I)
@@ -90,6 +82,7 @@ class Column(NamedTuple):
     """The number base, if the column packs several channels into one number."""
     volts: float = 1.0
     """In an oscilloscope's file, the volts that a cell of 1 stands for."""
+    unknown_unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -105,6 +98,8 @@ class CsvLayout:
     counts_samples: bool
     unit: Fraction | None
     """In picoseconds, where the header gives it."""
+    unknown_unit: str
+    """What the header gives in place of a unit of time."""
     has_fractions: bool
     """Whether any time is not a whole number."""
     sample_rate: float | None
@@ -123,7 +118,7 @@ class _Sample(NamedTuple):
 
     number: int
     name: str
-    unit: str
+    unit_cell: str
     cells: list[str]
 
     @property
@@ -132,15 +127,25 @@ class _Sample(NamedTuple):
 
     @property
     def is_volts(self) -> bool:
-        if _VOLTS.search(self.unit):
+        """A logic channel may be named like a unit, so then its cells must not be levels."""
+        is_plain = self.unit_cell or BRACKETED.search(self.name) or not self.is_logic
+        if is_plain and self.unit(is_time=False):
             return True
-        cells = [cell for cell in self.cells[:200] if re.search("[.,eE]", cell)]
-        return 10 * sum(map(_is_fraction, cells)) > len(self.cells[:200])
+        cells = [cell for cell in self.cells[:200] if re.search("[.,eEV]", cell)]
+        return 10 * sum(map(_is_reading, cells)) > len(self.cells[:200])
 
-    @property
-    def time_unit(self) -> Fraction | None:
-        found = _TIME_UNIT.search(self.name.lower()) or _TIME_UNIT.search(self.unit.lower())
-        return _TIME_UNITS[found[1]] if found else None
+    def unit(self, is_time: bool, setting: str = "") -> Fraction | None:
+        """The size of its unit. `setting` is a unit from above the table."""
+        units = filter(None, map(unit_in, (self.unit_cell, self.name, setting)))
+        return next((unit.size for unit in units if unit.is_time == is_time), None)
+
+    def unknown_unit(self, is_time: bool, setting: str) -> str:
+        if self.unit(is_time, setting):
+            return ""
+        # In a channel's name, brackets may hold a label.
+        in_name = match[1] if is_time and (match := BRACKETED.search(self.name)) else ""
+        texts = (self.unit_cell.strip("[]()"), in_name, setting)
+        return next((text for text in texts if text.lower() not in _NO_UNIT), "")
 
     def as_levels(self, name: str) -> Column:
         if stated := _BASE.search(name):
@@ -150,25 +155,30 @@ class _Sample(NamedTuple):
         packed = not _mostly_levels(numbers) and all(integer_in(c, 10) is not None for c in numbers)
         return Column(self.number, name, 10 if packed else None)
 
-    def as_volts(self, label: str) -> Column:
-        stated = _VOLTS.search(self.unit) or _VOLTS.search(self.name)
-        name = label or _VOLTS.sub("", self.name) or f"column {self.number + 1}"
+    def as_volts(self, label: str, setting: str) -> Column:
+        name = _VOLTS_SUFFIX.sub("", self.name) if unit_in(self.name) else self.name
+        name = label or name or f"column {self.number + 1}"
         return Column(
             self.number,
             f"CH{name}" if name.isdecimal() else name,
             10 if re.fullmatch(r"D\d+-D\d+", name) else None,
-            1e-3 if stated and stated[1] else 1.0,
+            float(self.unit(False, setting) or 1),
+            self.unknown_unit(False, setting),
         )
 
 
-def layout_of(text: TextFile) -> CsvLayout:
-    """The lines that it examines stay unread."""
+def layout_of(text: TextFile, channel: str = "") -> CsvLayout:
+    """The lines that it examines stay unread.
+
+    `channel` is for an oscilloscope's file of one channel: its name, unless the file gives one.
+    """
     separator, lines, rows = _head(text)
     _refuse_decoded_table(rows)
     comments = (line.strip('" ') for line in lines if _is_comment(line))
     listed = next((match[1] for line in comments if (match := _SIGROK_NAMES.search(line))), "")
     sigrok_names = [name for piece in re.split(r"[,;\t]", listed) if (name := piece.strip('" '))]
     max_cells = max(map(len, rows))
+    settings = _settings(rows)
     rows, side_names = _without_side_settings(rows)
 
     first = _first_data_row(lines, rows, sigrok_names)
@@ -195,22 +205,23 @@ def layout_of(text: TextFile) -> CsvLayout:
     ]
     heading = time.name if time else ""
     holds_volts = sum(each.is_volts for each in channels) >= min(2, len(channels) or 1)
+    holds_volts |= bool(unit_in(_cell(settings.get("volts unit", []), 1)))
+    holds_volts |= bool(channel and time and len(channels) == 1)
+    if 0 < len(names or units) < width and time and separator == "," and data[0][1][1:]:
+        raise Unreadable(
+            f"has {width} cells on line {first + 1}, but {len(names or units)} names. If its "
+            "numbers have decimal commas, save it with points, or with semicolons between the cells"
+        )
     if holds_volts:
-        labels = next((row for row in rows[:first] if row and row[0].lower() == "label"), [])
-        columns = [
-            each.as_volts(_cell(labels, each.number))
-            for each in channels
-            if "peak detect" not in each.name.lower()
-        ]
+        columns = _volts_columns(channels, settings, channel)
     elif [axis.name for axis in axes].count(heading) > 1:
         raise Unreadable("has several columns of times. Export the digital channels alone")
-    elif 0 < len(names) < width and time is samples[0] and separator == "," and data[0][1][1:]:
-        raise Unreadable(
-            f"has {width} cells on line {first + 1}, but {len(names)} names. If its times have "
-            "decimal commas, save it with points, or with semicolons between the cells"
-        )
     else:
         columns = _level_columns(channels, bool(names), sigrok_names)
+    stated = _cell(settings.get("time unit", []), 1)
+    # Where these makers' oscilloscopes give no unit, they mean seconds.
+    is_scope = heading == "TIME" or _AXIS.fullmatch(heading.lower()) or "LECROY" in preamble
+    unit = time.unit(True, stated) if time else None
     return CsvLayout(
         separator=separator,
         header_lines=first,
@@ -220,7 +231,8 @@ def layout_of(text: TextFile) -> CsvLayout:
         holds_volts=holds_volts,
         time=time.number if time else None,
         counts_samples=bool(period or _COUNT.fullmatch(heading.lower())),
-        unit=(time.time_unit if time else None) or (Fraction(SECOND) if holds_volts else None),
+        unit=unit or (Fraction(SECOND) if holds_volts and is_scope else None),
+        unknown_unit=time.unknown_unit(True, stated) if time else "",
         has_fractions=not all(
             cell.lstrip("+-").isdecimal() for cell in (time.cells if time else ())
         ),
@@ -240,7 +252,7 @@ def _head(text: TextFile) -> tuple[str, list[str], list[Row]]:
     lines = [decoded(line).strip(" \r") for line in head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]]
     sample = [line[:200] for line in lines if line and line[0] not in "#;"][-50:]
     separator = max(
-        _SEPARATORS, key=lambda s: sum(_is_value(c) for line in sample for c in _cells(line, s))
+        _SEPARATORS, key=lambda s: sum(is_value(c) for line in sample for c in _cells(line, s))
     )
     return separator, lines, [_cells(line, separator) for line in lines]
 
@@ -249,7 +261,7 @@ def _cells(line: str, separator: str) -> list[str]:
     """The cells of a line, without the empty ones at its end."""
     line = line[: csv.field_size_limit()].replace("\r", " ")
     if separator == " ":
-        line = re.sub(r"^# +| (?=[\[(])", "", line)
+        line = re.sub(r"^# +|(?<![\])]) (?=[\[(])", "", line)
     cells = [
         c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     ]
@@ -273,6 +285,18 @@ def _refuse_decoded_table(rows: Sequence[Row]) -> None:
                 "not the edges of the pins. Export the raw data of the digital channels instead "
                 "(in Logic 2: File, Export Data)"
             )
+
+
+def _settings(rows: Sequence[Row]) -> dict[str, Row]:
+    """The first rows by their first cells, in lower case, with one name for each kind of unit."""
+    settings = {}
+    for row in filter(None, rows[:_SETTING_ROWS]):
+        if unit := _UNIT_SETTING.fullmatch(row[0]):
+            key = "volts unit" if unit[1][0] in "vyVY" else "time unit"
+            settings[key] = [cell.rpartition(":")[2] for cell in row]
+        else:
+            settings[row[0].lower()] = row
+    return settings
 
 
 def _without_side_settings(rows: list[Row]) -> tuple[list[Row], Row]:
@@ -299,12 +323,12 @@ def _first_data_row(lines: Sequence[str], rows: Sequence[Row], sigrok_names: lis
         filled = [cell for cell in row[:64] if cell]
         if len(filled) < fewest or _is_comment(lines[n]):
             continue
-        values = [cell for cell in filled if _is_value(cell)]
+        values = [cell for cell in filled if is_value(cell)]
         is_heading = (
             any(map(_names_time, filled))
             or (sigrok_names and row[: len(sigrok_names)] == sigrok_names)
             or any(map(_is_units, rows[n : n + 3]))
-            or not any(cell[-1].isdigit() for cell in values)
+            or not any(map(str.isdigit, "".join(values)))
         )
         if not is_heading and values[0] == filled[0]:
             return n if first is None else first
@@ -328,7 +352,7 @@ def _names_time(cell: str) -> bool:
 def _is_units(row: Row) -> bool:
     filled = [cell for cell in row[:64] if cell]
     words = [cell for cell in filled if not number_in(cell)]
-    units = [cell for cell in words if _ANY_UNIT.fullmatch(cell)]
+    units = [c for c in words if is_unit(c) or BRACKETED.match(c) or c.lower() in _NO_UNIT]
     return 2 * len(units) > len(words) and words[0] == filled[0]
 
 
@@ -344,13 +368,15 @@ def _headings(lines: Sequence[str], rows: Sequence[Row], width: int) -> tuple[Ro
     timed = [
         row for _, row in above if len(row) >= max(width - 1, 2) and any(map(_names_time, row))
     ]
+    if timed and timed[-1] is not above[-1][1] and not units:
+        units = above[-1][1] if is_unit(above[-1][1][0]) else []
     wide = [
         row
         for line, row in above
         if len(row) >= width
         and not (line.startswith(";") and _is_comment(line))
         and not _SIGROK_NAMES.search(line)
-        and not (units and any(map(_is_fraction, row)))
+        and not (units and any(map(_is_reading, row)))
     ]
     return (timed or wide or [[]])[-1], units
 
@@ -364,9 +390,9 @@ def _rigol_settings(names: Row, units: Row) -> tuple[Fraction, Fraction | None]:
         return Fraction(0), None
     times = []
     for name in _RIGOL_SETTINGS.values():
-        if not (number := number_in(cells.get(name, "0"))):
+        if (time := time_in(cells.get(name, "0"), Fraction(SECOND))) is None:
             raise Unreadable(f"has {excerpt(cells[name])} for its {name} time. Save it again")
-        times.append(number[0] * (number[1] or SECOND))
+        times.append(time)
     if max(map(abs, times)) > MAX_TIME:
         raise too_long()
     if times[1] <= 0:
@@ -383,8 +409,32 @@ def _time_columns(samples: Sequence[_Sample], needs_name: bool) -> list[_Sample]
         if form.fullmatch(each.name.lower())
         and (each.name.lower().startswith("time") or not each.is_logic)
     ]
-    unnamed = [each for each in samples[:1] if each.time_unit or not (needs_name or each.is_logic)]
-    return named or unnamed
+    others = [each for each in samples if not each.is_logic]
+    by_unit = [each for each in others if each.unit(is_time=True)]
+    return (
+        named or by_unit[:1] or [each for each in samples[:1] if each in others and not needs_name]
+    )
+
+
+def _volts_columns(
+    channels: Sequence[_Sample], settings: dict[str, Row], name: str
+) -> list[Column]:
+    labels, units = settings.get("label", []), settings.get("volts unit", [])
+    channels = [each for each in channels if "peak detect" not in each.name.lower()]
+    if len(channels) > 1:
+        name = ""
+    elif source := _cell(settings.get("source", []), 1):
+        name = source
+    elif channels and not _UNNAMED.fullmatch(channels[0].name):
+        name = ""
+    # Where the settings stand to the left of the table, its columns are not theirs.
+    aligned = all(not number_in(cell) for cell in units[1:]) and len(units) > 2
+    return [
+        each.as_volts(
+            _cell(labels, each.number) or name, _cell(units, each.number if aligned else 1)
+        )
+        for each in channels
+    ]
 
 
 def _level_columns(channels: Sequence[_Sample], named: bool, listed: Row) -> list[Column]:
@@ -406,59 +456,7 @@ def _mostly_levels(cells: Sequence[str]) -> bool:
     return sum(level_in(cell) is None for cell in cells) <= len(cells) // 10
 
 
-def _is_fraction(cell: str) -> bool:
+def _is_reading(cell: str) -> bool:
+    """Whether it is a number with a fraction, or with a unit."""
     number = number_in(cell)
-    return bool(number and number[0].denominator > 1)
-
-
-def _normalized(cell: str) -> str:
-    """The cell with no spaces, with a decimal point, and with an ASCII minus sign."""
-    cell = cell[:100] if cell.isascii() else unicodedata.normalize("NFKC", cell[:100])
-    return "".join(cell.split()).replace(",", ".").replace("−", "-")
-
-
-def _is_value(cell: str) -> bool:
-    plain = _normalized(cell)
-    number = _NUMBER.fullmatch(plain.lower())
-    if number and (not number[2] or number[2] in _TIME_UNITS):
-        return "," not in cell[-1] and len(cell.split()) <= 1 + bool(number[2])
-    return plain.lower() in _WORDS or bool(DATE.fullmatch(plain) or re.fullmatch(r"0x\w+", plain))
-
-
-def level_in(cell: str) -> int | None:
-    if cell in ("0", "1"):
-        return int(cell)
-    plain = _normalized(cell).lower()
-    if (number := _NUMBER.fullmatch(plain)) and not number[2] and float(plain) in (0, 1):
-        return int(float(plain))
-    return _WORDS.get(plain)
-
-
-def integer_in(cell: str, base: int) -> int | None:
-    """A number in `base`, unless a prefix such as 0x or h gives another."""
-    plain = _normalized(cell).lower()
-    if match := _PACKED.fullmatch(plain):
-        prefix = (match[1] or " ")[-1]
-        with suppress(ValueError):
-            if prefix == "b" and base == 16:
-                return int(plain, base)
-            return int(match[2], {"x": 16, "h": 16, "b": 2}.get(prefix, base))
-    return None
-
-
-def date_in(cell: str) -> int | None:
-    """An ISO 8601 time, in picoseconds since 1970."""
-    if match := DATE.fullmatch(_normalized(cell)):
-        with suppress(ValueError, OverflowError):
-            minute = datetime.fromisoformat(f"{match[1]}T{match[2]}{match[4] or 'Z'}")
-            minutes = (minute - _EPOCH) // timedelta(minutes=1)
-            return int((60 * minutes + Fraction(match[3])) * SECOND)
-    return None
-
-
-def number_in(cell: str) -> tuple[Fraction, Fraction | None] | None:
-    """A number, and the unit of time beside it if there is one."""
-    match = _NUMBER.fullmatch(_normalized(cell).lower())
-    if not match or (match[2] and match[2] not in _TIME_UNITS):
-        return None
-    return Fraction(match[1]), _TIME_UNITS.get(match[2])
+    return bool(number and (number[0].denominator > 1 or number[1]))

@@ -8,16 +8,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tlcemu.capture.formats.csv_layout import (
-    DATE,
-    Column,
-    CsvLayout,
-    date_in,
-    integer_in,
-    layout_of,
-    level_in,
-    number_in,
-)
+from tlcemu.capture.formats.csv_cells import DATE, date_in, integer_in, level_in, number_in, time_in
+from tlcemu.capture.formats.csv_layout import Column, CsvLayout, layout_of
 from tlcemu.capture.formats.text import Characters, Offsets, TextFile
 from tlcemu.capture.reader import (
     LEVEL_OF,
@@ -50,8 +42,8 @@ _CURE = "Correct that line, or export the pins' raw levels as CSV or VCD"
 class CsvTable:
     """The rows below a file's header. `sample_rate` serves where the file states none."""
 
-    def __init__(self, text: TextFile, sample_rate: float | None) -> None:
-        self.text, self.layout = text, (layout := layout_of(text))
+    def __init__(self, text: TextFile, sample_rate: float | None, channel: str = "") -> None:
+        self.text, self.layout = text, (layout := layout_of(text, channel))
         self.warnings: list[str] = []
         self.cut = False
         self._rate = layout.sample_rate or sample_rate
@@ -199,12 +191,17 @@ class _TimeColumn:
         self._period: Fraction | None = None
         """In sigrok's export, the time from one sample to the next."""
         self._next_sample = 0
-        self._unit = layout.unit or unit or Fraction(SECOND)
+        self._unit = layout.unit or (unit.size if unit else Fraction(SECOND))
         if layout.counts_samples:
             self._unit = period_of(layout.sample_rate or sample_rate)
         elif layout.by_sigrok and layout.sample_rate:
             self._period = period_of(layout.sample_rate)
             self._correct_sigrok_times(layout, value)
+        elif layout.unknown_unit and not (unit or self._dated):
+            raise Unreadable(
+                f"gives its times in {excerpt(layout.unknown_unit)}, which is not a known unit. "
+                "Write s, ms, us, ns or ps there"
+            )
         elif not (layout.unit or unit or self._dated):
             if not layout.has_fractions:
                 raise Unreadable(
@@ -253,8 +250,7 @@ class _TimeColumn:
         if self._dated:
             time = date_in(cell)
         else:
-            number = number_in(cell)
-            time = round(number[0] * (number[1] or self._unit)) if number else None
+            time = None if (exact := time_in(cell, self._unit)) is None else round(exact)
         if time is not None and abs(time - self._origin) > MAX_TIME:
             raise too_long()
         return None if time is None else time - self._origin

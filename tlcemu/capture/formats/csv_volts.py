@@ -1,14 +1,14 @@
 """An oscilloscope's CSV of volts, in one file or in a file for each channel."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.capture import limits
-from tlcemu.capture.formats.csv_layout import level_in, number_in
+from tlcemu.capture.formats.csv_cells import volts_in
 from tlcemu.capture.formats.csv_table import CsvRows, CsvTable
 from tlcemu.capture.reader import CaptureReader, LevelSamples, Signal, Unreadable, excerpt
 from tlcemu.trace import Levels, Times, X
@@ -18,6 +18,7 @@ Volts = NDArray[np.float32]
 
 _MIN_SWING = 0.15
 """In volts. A 3.3 V signal through a probe that is wrongly set to ×1 still has twice this."""
+_TTL_HIGH = 2.0
 _HYSTERESIS = 0.1
 """Either side of the threshold, as a share of the swing."""
 
@@ -54,6 +55,11 @@ def _two_levels(volts: Volts) -> _LogicLevels | None:
     commonest = int(2 * np.count_nonzero(above) > len(above))
     noise = float(np.median(np.abs(halves[commonest] - levels[commonest])))
     return levels if levels.swing > max(_MIN_SWING, 10 * noise) else None
+
+
+def _clipped(volts: Volts) -> Volts:
+    """For a channel whose high or low level is off the screen: stands in logic levels for those."""
+    return np.nan_to_num(volts, nan=np.nan, posinf=_TTL_HIGH, neginf=0)
 
 
 def _common_levels(channels: Iterable[_LogicLevels | None]) -> _LogicLevels | None:
@@ -103,6 +109,8 @@ class ScopeReader(CaptureReader):
             self.signals += table.signals(len(self.signals))
         self.size = sum(table.text.size for table in tables)
         self._readings = 0
+        if len(self.signals) == 1 and not self.signals[0].indices:
+            self.warnings.append("holds one channel. If each has its own file, name their folder")
 
     def batches(
         self, signals: Sequence[Signal], advance: Callable[[int], None]
@@ -112,14 +120,22 @@ class ScopeReader(CaptureReader):
         self.end = max(int(times[-1]) for times, _ in channels)
         if any(table.cut for table in self._tables):
             self.warn_cut_off()
-        swings = {
-            n: _two_levels(volts)
-            for n, (_, volts) in enumerate(channels)
-            if not self._columns[n][1].base
-            and np.any((volts != 0) & (volts != 1) & (volts == volts))
-        }
+        swings = {}
+        for n, (_, volts) in enumerate(channels):
+            column = self._columns[n][1]
+            if column.base or not np.any((volts != 0) & (volts != 1) & (volts == volts)):
+                continue
+            if column.unknown_unit:
+                self.channel_errors[n] = Unreadable(
+                    f"gives {excerpt(column.name)} in {excerpt(column.unknown_unit)}, which is not "
+                    "a known unit of voltage. Use another channel, or write V or mV there"
+                )
+            else:
+                swings[n] = _two_levels(volts) or _two_levels(_clipped(volts))
+        if not swings and self.channel_errors:
+            raise next(iter(self.channel_errors.values()))
         common = _common_levels(swings.values())
-        threshold = self._threshold(common, swings)
+        threshold = self._threshold(common, swings) if swings else 0
         batch = []
         for signal in signals:
             times, volts = channels[signal.channel]
@@ -185,14 +201,15 @@ class ScopeReader(CaptureReader):
         volts = np.full(len(starts), np.nan)
         filled = np.flatnonzero(ends > starts)
         if len(filled) and (quick := rows.text.floats(starts[filled], ends[filled])) is not None:
-            volts[filled] = quick
+            volts[filled] = quick * column.volts
         else:
-            volts[filled] = rows.parse_each(_reading, starts[filled], ends[filled], np.nan)
+            read = partial(volts_in, unit=column.volts)
+            volts[filled] = rows.parse_each(read, starts[filled], ends[filled], np.nan)
             if np.isnan(volts[filled]).any():
                 row = int(filled[np.isnan(volts[filled]).argmax()])
                 why = f"which is not a voltage of {excerpt(column.name)}"
                 self.channel_errors.setdefault(channel, rows.error_at(row, column.number, why))
-        readings: Volts = (volts * column.volts).clip(-_OVER_RANGE, _OVER_RANGE).astype(np.float32)
+        readings: Volts = volts.clip(-_OVER_RANGE, _OVER_RANGE).astype(np.float32)
         readings[np.abs(readings) == _OVER_RANGE] *= np.inf
         return readings
 
@@ -214,14 +231,6 @@ class ScopeReader(CaptureReader):
                 "has rows with the same time, so its times were rounded. Save it with more digits"
             )
         return times
-
-
-def _reading(cell: str) -> float | None:
-    with suppress(ValueError):
-        return float(cell.lower().removesuffix("v"))
-    number = number_in(cell)
-    level = level_in(cell)
-    return float(number[0]) if number else level if level in (0, 1) else None
 
 
 def _digital(values: Volts, bit: int) -> Levels:

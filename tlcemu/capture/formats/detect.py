@@ -5,25 +5,32 @@ Most readers are imported only for a file of their format, which shortens start-
 
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from io import BufferedReader
+from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 
 from tlcemu.capture import limits
 from tlcemu.capture.formats import saleae
 from tlcemu.capture.formats.text import TextFile
 from tlcemu.capture.formats.vcd import VcdReader, is_vcd
-from tlcemu.capture.reader import CaptureReader, Unreadable, copied, not_a_capture, too_big
+from tlcemu.capture.reader import (
+    CaptureReader,
+    Unreadable,
+    not_a_capture,
+    too_big,
+    too_many_channels,
+)
 from tlcemu.files import StrPath
+from tlcemu.units import listed
 
 STANDARD_INPUT = "-"
 
 _ZIP = (b"PK\3\4", b"PK\5\6")
 _FST = re.compile(rb"\0{7}\x01\x49|\xfe\0\0.{6}\0\0.{6}\x1f\x8b", re.S)
 """The start of an FST file: plain, or gzipped whole."""
-_SCOPE_CHANNEL = re.compile(r"(.*)ch\d\.csv", re.I)
+_SCOPE_CHANNEL = re.compile(r"(|.*[\W\d_]|.*(?=ch))(ch?\d)(\D.*|)\.(?:csv|txt|dat)", re.I)
 
 _PICTURE = "is not a capture, but a picture. Save the samples as CSV or VCD"
 _COMPRESSED = "is compressed. Unpack it, or use gzip"
@@ -59,13 +66,18 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _scope_files(folder: Path) -> list[Path]:
-    """Tektronix saves F0001CH1.CSV, F0001CH2.CSV and so on."""
-    found = {file: m[1] for file in folder.iterdir() if (m := _SCOPE_CHANNEL.fullmatch(file.name))}
-    if len(set(found.values())) > 1:
+    """Such as F0001CH1.CSV (Tektronix), C1Trace00000.txt (LeCroy) or SDS_C1_1.csv (Siglent)."""
+    files = sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
+    numbered = [file for file in files if _SCOPE_CHANNEL.fullmatch(file.name)]
+    if len(set(map(_channel_of, numbered))) < len(numbered):
         raise Unreadable(
             "holds the channels of several recordings. Put those of one in a folder of their own"
         )
-    return sorted(found)
+    return numbered or [file for file in files if file.suffix.lower() == ".csv"]
+
+
+def _channel_of(file: Path) -> str:
+    return match[2].upper() if (match := _SCOPE_CHANNEL.fullmatch(file.name)) else file.stem
 
 
 @contextmanager
@@ -103,9 +115,9 @@ class _Opener:
             raise too_big()
         if len(files) == 1:
             return self._file(enter(files[0].open("rb")), files[0] if files[0].is_file() else None)
-        if not files or files[0].suffix.lower() != ".csv":
+        if not files or not path.is_dir() or files[0].suffix.lower() == ".bin":
             return saleae.SaleaeReader(files)
-        return self._tables({file.name: TextFile(enter(file.open("rb"))) for file in files})
+        return self._channel_files(files)
 
     def _file(self, file: BufferedReader, path: Path | None) -> CaptureReader:
         """`path` is None for a pipe."""
@@ -120,7 +132,7 @@ class _Opener:
         if _FST.match(magic):
             from tlcemu.capture.formats.fst import FstReader
 
-            return FstReader(path or self._stored(file), self._scratch())
+            return FstReader(path or self._stored(file), self._stored)
         if magic.startswith(_ZIP):
             from tlcemu.capture.formats.sigrok import SigrokReader
 
@@ -129,27 +141,62 @@ class _Opener:
         text = TextFile(file)
         if not (start := text.peek()).strip():
             raise not_a_capture() if text.cut else Unreadable("is empty. Save the capture again")
-        return VcdReader(text) if is_vcd(start) else self._tables({"": text})
-
-    def _tables(self, texts: Mapping[str, TextFile]) -> CaptureReader:
-        """For one CSV file, or by their names for an oscilloscope's files of one channel each."""
+        if is_vcd(start):
+            return VcdReader(text)
         from tlcemu.capture.formats.csv_levels import CsvReader
         from tlcemu.capture.formats.csv_table import CsvTable
         from tlcemu.capture.formats.csv_volts import ScopeReader
 
-        tables = {name: CsvTable(text, self.sample_rate) for name, text in texts.items()}
-        for name, table in tables.items():
-            if not table.layout.holds_volts:
-                if len(tables) == 1:
-                    return CsvReader(table, self.sample_rate)
-                raise Unreadable(f"holds {name}, which is not a table of volts. Move it elsewhere")
-        return ScopeReader(list(tables.values()), self.threshold)
+        table = CsvTable(text, self.sample_rate)
+        if table.layout.holds_volts:
+            return ScopeReader([table], self.threshold)
+        return CsvReader(table, self.sample_rate)
 
-    def _scratch(self) -> Path:
+    def _channel_files(self, files: Sequence[Path]) -> CaptureReader:
+        from tlcemu.capture.formats.csv_table import CsvTable
+        from tlcemu.capture.formats.csv_volts import ScopeReader
+
+        if len(files) > limits.MAX_CHANNELS:
+            raise too_many_channels()
+        tables = []
+        for file in files:
+            text = TextFile(self.stack.enter_context(file.open("rb")))
+            try:
+                tables.append(CsvTable(text, self.sample_rate, _channel_of(file)))
+            except Unreadable as error:
+                raise Unreadable(f"holds {file.name}, which {error}") from None
+            if not tables[-1].layout.holds_volts:
+                raise Unreadable(
+                    f"holds {file.name}, which is not one channel's volts. Name the capture's file"
+                )
+        reader = ScopeReader(tables, self.threshold)
+        if len({_SCOPE_CHANNEL.sub(r"\1\3", file.name) for file in files}) > 1:
+            names = listed([file.name for file in files])
+            reader.warnings.append(f"holds {names}, which are taken to be of one recording")
+        return reader
+
+    def _stored(self, stream: BufferedIOBase) -> Path:
+        """A temporary copy, for a format that is not read from start to end."""
         from tempfile import TemporaryDirectory
 
-        return Path(self.stack.enter_context(TemporaryDirectory(prefix="tlcemu-")))
+        with _needing_room():
+            path = Path(self.stack.enter_context(TemporaryDirectory(prefix="tlcemu-")), "capture")
+            path.touch()
+        size = 0
+        while block := stream.read(16 * limits.MIB):
+            if (size := size + len(block)) > limits.MAX_BYTES:
+                raise too_big()
+            with _needing_room(), path.open("ab") as copy:
+                copy.write(block)
+        return path
 
-    def _stored(self, pipe: BufferedReader) -> Path:
-        """A copy on disk, for a format that is not read from start to end."""
-        return copied(pipe, self._scratch() / "capture")
+
+@contextmanager
+def _needing_room() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise Unreadable(
+            f"must be copied to the temporary folder, and that failed: {error.strerror}. "
+            "Make room there, or set TMPDIR to another folder"
+        ) from None

@@ -8,14 +8,16 @@ import gzip
 import json
 import re
 import struct
+import subprocess
 import sys
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
 from importlib.util import find_spec
+from io import BufferedIOBase
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TextIO, cast
 
 import numpy as np
 
@@ -31,7 +33,7 @@ from tlcemu.capture.reader import (
     Unreadable,
     check_count,
     checked_name,
-    copied,
+    decoded,
     picoseconds,
     too_long,
 )
@@ -40,13 +42,20 @@ from tlcemu.trace import MAX_TIME, X
 _WRAPPER_SIZE = 17
 _HEADER = struct.Struct(">9xQQ48xb248xq")
 _BLACKOUT, _NAMES_GZIP, _NAMES_LZ4, _NAMES_LZ4_TWICE = 2, 4, 6, 7
-_VECTOR = re.compile(rb"([!-~]{1,1024}?) ?\[(-?\d{1,9}):(-?\d{1,9})\]\0")
+_VECTOR = re.compile(rb"(.+?) ?\[(-?\d{1,9}):(-?\d{1,9})\]", re.S)
+_VARINT = rb"[\x80-\xff]*[\0-\x7f]"
+_ENTRY = re.compile(
+    rb"\xfe.(?P<scope>[^\0]*)\0[^\0]*\0|(?P<upscope>\xff)|\xfc..[^\0]*\0%b|\xfd"
+    rb"|[^\xfc-\xff].(?P<variable>[^\0]*)\0%b%b" % (_VARINT, _VARINT, _VARINT),
+    re.S,
+)
+"""An entry of the hierarchy: a scope or its end, an attribute or its end, or a variable."""
 
 
 class FstReader(CaptureReader):
-    """`scratch` is a folder that lasts as long as the reader is in use."""
+    """`store` makes a temporary file of a stream."""
 
-    def __init__(self, path: Path, scratch: Path) -> None:
+    def __init__(self, path: Path, store: Callable[[BufferedIOBase], Path]) -> None:
         super().__init__()
         if not find_spec("pywellen"):
             raise Unreadable(
@@ -54,9 +63,8 @@ class FstReader(CaptureReader):
                 "Convert it with GTKWave's fst2vcd"
                 + ("" if sys.platform == "win32" else ", or try: pip install pywellen")
             )
-        self._scratch = scratch
         try:
-            self._path = _unwrapped(path, scratch)
+            self._path = _unwrapped(path, store)
             with self._path.open("rb") as file:
                 self._metadata = meta = _read_metadata(file)
         except (ValueError, EOFError, gzip.BadGzipFile, zlib.error):
@@ -68,18 +76,15 @@ class FstReader(CaptureReader):
         scopes = Scopes()
         for names, name, width, channel in variables:
             scope = reduce(scopes.enter, names, None)
-            declared = meta.ranges.get((name, width), set())
-            indices = range(width) if width > 1 else None
-            if len(declared) == 1:
-                indices = indices_of(*min(declared))
+            declared = meta.ranges.get(_vector_key([*names, name], width))
+            indices = declared.pop(0) if declared else range(width) if width > 1 else None
             self.signals.append(Signal(checked_name(name), channel, scope, indices))
 
     def batches(
         self, signals: Sequence[Signal], advance: Callable[[int], None]
     ) -> Iterator[Sequence[LevelSamples]]:
-        meta, wanted = self._metadata, self._scratch / "wanted"
-        wanted.write_text(json.dumps([signal.wire for signal in signals]))
-        data, at, batch = self._run_worker(wanted), 0, []
+        data = self._run_worker(json.dumps([signal.wire for signal in signals]))
+        meta, at, batch = self._metadata, 0, []
         for _ in signals:
             count = int.from_bytes(data[at : at + 8], sys.byteorder)
             ticks = np.frombuffer(data, np.int64, count, at + 8)
@@ -97,19 +102,22 @@ class FstReader(CaptureReader):
             self.warn_gaps(" ($dumpoff)")
         yield batch
 
-    def _run_worker(self, *arguments: Path) -> bytes:
-        output, worker = self._scratch / "output", Path(__file__).with_name("fst_worker.py")
-        if process.run([sys.executable, "-P", worker, self._path, output, *arguments]).returncode:
-            raise _damaged()
-        return output.read_bytes()
+    def _run_worker(self, *arguments: str) -> bytes:
+        worker = Path(__file__).with_name("fst_worker.py")
+        command: process.Command = [sys.executable, "-P", worker, self._path, *arguments]
+        with process.started(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+            output = cast(TextIO, child.stdout).buffer.read()
+            if child.wait():
+                raise _damaged()
+        return output
 
 
-def _unwrapped(path: Path, scratch: Path) -> Path:
+def _unwrapped(path: Path, store: Callable[[BufferedIOBase], Path]) -> Path:
     """The file, or an unpacked copy if it is gzipped whole."""
     with path.open("rb") as file:
         if not file.read(_WRAPPER_SIZE).startswith(b"\xfe"):
             return path
-        return copied(gzip.GzipFile(fileobj=file), scratch / "plain.fst")
+        return store(gzip.GzipFile(fileobj=file))
 
 
 def _damaged() -> Unreadable:
@@ -127,8 +135,8 @@ class _Metadata(NamedTuple):
     tick: Fraction
     """In picoseconds."""
     has_gaps: bool
-    ranges: dict[tuple[str, int], set[tuple[int, int]]]
-    """The left and right index of the vectors of each name and width."""
+    ranges: dict[tuple[str, int], list[range]]
+    """The indices of the vectors of each path and width, in the order of their declarations."""
 
 
 def _read_metadata(file: BinaryIO) -> _Metadata:
@@ -150,12 +158,31 @@ def _read_metadata(file: BinaryIO) -> _Metadata:
         raise ValueError from error
     if names is None or not -21 <= exponent <= 2:
         raise ValueError
-    ranges: dict[tuple[str, int], set[tuple[int, int]]] = {}
-    for entry in names.split(b"\0"):
-        if entry.endswith(b"]") and (match := _VECTOR.search(entry[-1100:] + b"\0")):
-            left, right = int(match[2]), int(match[3])
-            ranges.setdefault((match[1].decode(), abs(left - right) + 1), set()).add((left, right))
-    return _Metadata(start, end, zero, Fraction(10) ** (exponent + 12), has_gaps, ranges)
+    return _Metadata(start, end, zero, Fraction(10) ** (exponent + 12), has_gaps, _ranges(names))
+
+
+def _ranges(hierarchy: bytes) -> dict[tuple[str, int], list[range]]:
+    ranges: dict[tuple[str, int], list[range]] = {}
+    scopes, at = list[str](), 0
+    while at < len(hierarchy):
+        if not (entry := _ENTRY.match(hierarchy, at)):
+            raise ValueError
+        at = entry.end()
+        if entry["scope"] is not None:
+            scopes.append(decoded(entry["scope"]))
+            check_count(len(scopes), limits.MAX_NESTING, "levels of scopes")
+        elif entry["upscope"]:
+            del scopes[-1:]
+        elif entry["variable"] and (vector := _VECTOR.fullmatch(entry["variable"][-2000:])):
+            indices = indices_of(int(vector[2]), int(vector[3]))
+            key = _vector_key([*scopes, decoded(vector[1])], len(indices))
+            ranges.setdefault(key, []).append(indices)
+    return ranges
+
+
+def _vector_key(path: Sequence[str], width: int) -> tuple[str, int]:
+    """pywellen makes a scope of an array's name, so the key ignores where the path is divided."""
+    return re.sub(r"[ \\]|\.(?= ?\[)", "", ".".join(path)), width
 
 
 def _unpacked(kind: int, data: bytes) -> bytes:

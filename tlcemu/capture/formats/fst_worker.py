@@ -2,15 +2,15 @@
 
 On a damaged file pywellen panics, prints, or ends its process, so it never runs in ours.
 
-    python fst_worker.py FILE OUTPUT          lists the variables
-    python fst_worker.py FILE OUTPUT WANTED   gives the changes of the (variable, bit) pairs listed
+    python fst_worker.py FILE          lists the variables
+    python fst_worker.py FILE WANTED   gives the changes of a JSON list of (variable, bit) pairs
 """
 
 import json
+import os
 import sys
 from array import array
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pywellen
@@ -24,7 +24,9 @@ def variables(parent: Any, scopes: tuple[str, ...] = ()) -> Iterator[tuple[tuple
         yield from variables(scope, (*scopes, scope.name))
 
 
-def main(path: str, output: str, wanted: str | None = None) -> None:
+def main(path: str, wanted: str | None = None) -> None:
+    output = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What pywellen prints must not get into the output.
     found = list(variables(pywellen.Waveform(path, multi_threaded=False)))
     if wanted is None:
         first_alias: dict[str, int] = {}
@@ -32,10 +34,9 @@ def main(path: str, output: str, wanted: str | None = None) -> None:
             (scopes, var.name, var.bitwidth, first_alias.setdefault(str(var.signal_ref), number))
             for number, (scopes, var) in enumerate(found)
         ]
-        Path(output).write_text(json.dumps(rows))
-        return
-    with Path(output).open("wb") as file:
-        for number, bit in json.loads(Path(wanted).read_text()):
+        output.write(json.dumps(rows).encode())
+    with output as file:
+        for number, bit in json.loads(wanted or "[]"):
             ticks, levels = array("Q"), bytearray()
             for tick, value in found[number][1].signal:
                 ticks.append(tick)

@@ -176,7 +176,7 @@ def _display_circuit(
     own = {name: signal_for(name) for name in display.signals}
     pins |= {pin: signal_for(name) for pin, name in display.pins.items() if pin not in chosen}
     skipped = set(display.own_pins)
-    if len(display.chains) > 1:
+    if len(display.chains) > 1 or display.delays_data(part):
         skipped |= {pin.name for pin in part.serial_outputs}
     synonyms: Mapping[str, Sequence[str]] = {}
     if display.name == "hub75":

@@ -46,6 +46,7 @@ class PoweredChips:
 
     def read(self, index: int, until: int, get: Callable[[ChainModel], Bits]) -> Bits:
         """A word from the model of one wiring."""
+        self._refuse_delayed_data()
         return reduce(_agreed, (get(self._advance(run, index, until)) for run in self._runs))
 
     def model(self, index: int, until: int) -> ChainModel:
@@ -70,6 +71,7 @@ class PoweredChips:
 
     def on_time(self, start: int, end: int) -> Iterator[Floats]:
         """For each wiring, by `[chip, output]`: picoseconds for which it was on, or NaN."""
+        self._refuse_delayed_data()
         for index, wiring in enumerate(self._wirings):
             times = []
             for run in self._runs:
@@ -106,6 +108,13 @@ class PoweredChips:
             ma = wiring.part.electrical.unscaled_ma(ohms) * self._gain(index, time)
             currents.append(np.where(unknown >> bit & 1, np.nan, np.where(on >> bit & 1, ma, 0)))
         return stacked(currents)
+
+    def _refuse_delayed_data(self) -> None:
+        if (display := self.circuit.display) and display.delays_data(self._wirings[0].part):
+            raise TlcemuError(
+                "chips that come after a 74HC595 are not followed live. "
+                "Read them with picture(), digits() or report()"
+            )
 
     def _state(self, index: int, output: str, time: int) -> Bits:
         return self.read(index, time, attrgetter(output))
