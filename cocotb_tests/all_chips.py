@@ -2,7 +2,7 @@
 
 import cocotb
 
-from cocotb_tests.bench import bench
+from tlcemu.suite.bench import bench
 from tlcemu.trace import Trace, Wave, X, Z
 from tlcemu.units import US
 

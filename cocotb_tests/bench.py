@@ -4,26 +4,34 @@ Every output is compared with the model after every change. So a literal that a 
 checks the model against the datasheet, as well as the RTL.
 """
 
+import os
 from itertools import cycle, islice
 
+import cocotb
 from cocotb.simtime import get_sim_time
+from cocotb.task import current_task
 from cocotb.triggers import Timer
 
-from cocotb_tests.power import power_cycle
 from tlcemu.chips import get_part
 from tlcemu.drivers import Change, driver_for
 from tlcemu.drivers.timeline import in_order
 from tlcemu.model import Model
 from tlcemu.parts import Edge
+from tlcemu.suite.power import power_cycle
 from tlcemu.trace import resolve
 from tlcemu.units import NS, format_time
+
+SETTLING = 2 * NS
+"""The least time from a change to its comparison. It allows for RTL that is written with `#1`."""
+_AS_ZERO = str.maketrans("XZ", "00")
+_UNDEFINED = str.maketrans("1XZ", "011")
 
 
 class CoreBench:
     """Await any method of the driver. Read any output of the core, which gives chip 0's."""
 
     def __init__(self, dut, clock_hz=None):
-        self.part = get_part(dut._name.rpartition("_")[0])  # such as tlc5928_core
+        self.part = get_part(dut._name.rpartition("_")[0])  # such as tlc5928_chain
         self.channels = self.part.channels
         self.chain = len(dut.out) // self.channels
         self.all_on = (1 << self.channels) - 1
@@ -41,6 +49,7 @@ class CoreBench:
             bus.name: (bus.bits, dut[self._port_of(bus.name)]) for bus in self.part.outputs
         }
         self._seen = {}
+        self._shows_model = os.environ.get("WAVES") == "1"
 
     def __getattr__(self, name):
         if name in self._outputs:
@@ -106,16 +115,16 @@ class CoreBench:
         for step in self.driver.take():
             self._pins[step.pin].value = step.level
         await power_cycle(self._dut)
-        self._compare(None)
+        name = current_task().get_name().removeprefix("Test ").encode()
+        self._dut.test_name.value = int.from_bytes(name[: len(self._dut.test_name) // 8])
+        await self._compare_after(1, None)
 
     async def _play(self, steps, read=None):
         samples = []
         for step, following in zip(steps, [*steps[1:], None], strict=False):
             self._apply(step)
-            # Changes of one instant are a picosecond apart, so that each is compared.
-            gap = following.time - step.time if following else NS
-            await Timer(max(gap, 1), "ps")
-            self._compare(step)
+            gap = following.time - step.time if following else 0
+            await self._compare_after(max(gap, SETTLING), step)
             self.lit.append((step.time, self.fit(self._seen["out"])))
             while read and len(samples) < len(read.times):
                 if following and read.times[len(samples)] > following.time:
@@ -135,27 +144,46 @@ class CoreBench:
         self._dut[step.kind].value = self._faults[step.kind]
         self.model.set_fault(step.kind, step.value, step.chip)
 
-    def _compare(self, step):
-        for name, (bits, handle) in self._outputs.items():
-            text = str(handle.value)
-            assert not text.strip("01"), self._message(step, f"{name} is {text} in the RTL")
-            seen = self._seen[name] = int(text, 2)
+    async def _compare_after(self, ps, step):
+        if self._shows_model:
+            self._show_model()
+        await Timer(ps, "ps")
+        if difference := self._difference():
+            message = self._message(step, difference)
+            self._dut.mismatch.value = 1
+            await Timer(100, "ns")  # Long enough to be seen in the waves.
+            raise AssertionError(message)
+
+    def _show_model(self):
+        unknown = "0" if "verilator" in cocotb.SIM_NAME.lower() else "x"
+        for name, (bits, _) in self._outputs.items():
             expected = self.model.read(name)
-            wrong = (seen ^ expected.value) & ~expected.unknown
-            if wrong:
+            self._dut[f"{name}_expected"].value = "".join(
+                unknown if expected.unknown >> n & 1 else str(expected.value >> n & 1)
+                for n in reversed(range(bits * self.chain))
+            )
+
+    def _difference(self):
+        """The first output bit that the model knows and the RTL does not match, in words."""
+        for name, (bits, handle) in self._outputs.items():
+            text, expected = str(handle.value), self.model.read(name)
+            seen = self._seen[name] = int(text.translate(_AS_ZERO), 2)
+            undefined = int(text.translate(_UNDEFINED), 2)
+            if wrong := (seen ^ expected.value | undefined) & ~expected.unknown:
                 chip, bit = divmod((wrong & -wrong).bit_length() - 1, bits)
-                rtl, model = (self._split(name, word)[chip] for word in (seen, expected.value))
-                what = f"chip {chip} {name} is {rtl:#x} in the RTL and {model:#x} in the model"
-                raise AssertionError(self._message(step, f"{what}, first at bit {bit}"))
+                rtl, model, x = (
+                    self._split(name, w)[chip] for w in (seen, expected.value, undefined)
+                )
+                shown = text[::-1][bits * chip :][:bits][::-1].lower() if x else f"{rtl:#x}"
+                values = f"{shown} in the RTL and {model:#x} in the model"
+                return f"chip {chip} {name} is {values}, first at bit {bit}"
             unknown = expected.unknown.bit_count()
             self.bits_unknown += unknown
             self.bits_compared += bits * self.chain - unknown
-        if self.chain > 1:
-            for pin in self.part.serial_outputs:
-                last = self._seen[pin.port] >> self.chain - 1
-                assert self._dut[pin.port].value == last, self._message(
-                    step, f"the chain's {pin.port} is not its last chip's"
-                )
+        for pin in self.part.serial_outputs if self.chain > 1 else ():
+            if str(self._dut[pin.port].value) != str(self._outputs[pin.port][1].value)[0]:
+                return f"the chain's {pin.port} is not its last chip's"
+        return None
 
     def _message(self, step, difference):
         if isinstance(step, Change):
@@ -172,7 +200,7 @@ class CoreBench:
 
     def _port_of(self, output):
         serial = any(pin.port == output for pin in self.part.serial_outputs)
-        return f"{output}_each" if serial and self.chain > 1 else output
+        return f"{output}_each" if serial else output
 
     def _split(self, output, word):
         bits = self._outputs[output][0]

@@ -5,14 +5,17 @@ records every signal inside the design, and each later test writes those values 
 """
 
 from cocotb.handle import (
+    ArrayObject,
     HierarchyArrayObject,
     HierarchyObject,
+    IntegerObject,
     LogicArrayObject,
     LogicObject,
     PackedObject,
 )
 from cocotb.triggers import Timer
 
+_VALUES = LogicObject | LogicArrayObject | PackedObject | IntegerObject
 _power_on_values = {}
 
 
@@ -34,9 +37,7 @@ async def power_cycle(dut):
 
 def _signals(scope):
     for child in scope:
-        if isinstance(child, HierarchyObject | HierarchyArrayObject):
+        if isinstance(child, HierarchyObject | HierarchyArrayObject | ArrayObject):
             yield from _signals(child)
-        elif (
-            isinstance(child, LogicObject | LogicArrayObject | PackedObject) and not child.is_const
-        ):
+        elif isinstance(child, _VALUES) and not child.is_const:
             yield child

@@ -4,9 +4,9 @@ import os
 
 import cocotb
 
-from cocotb_tests.bench import bench
-from cocotb_tests.runner import CHANGES, SEED
 from tlcemu.drivers import random_traffic
+from tlcemu.suite.bench import bench
+from tlcemu.suite.runner import CHANGES, SEED
 
 
 @cocotb.test

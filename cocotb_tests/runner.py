@@ -1,8 +1,8 @@
-"""Builds a core or a chain, and runs the suite on it: for pytest, mutation and coverage."""
+"""Builds a chain of cores, and runs the suite on it: for the command, pytest and the evidence."""
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -10,13 +10,16 @@ from typing import NamedTuple
 
 from cocotb.regression import Test, TestGenerator
 
+from tlcemu import files, progress
 from tlcemu.chips import get_part
-from tlcemu.export.cores import chain_verilog, core_verilog
+from tlcemu.errors import TlcemuError, printable
+from tlcemu.export.cores import chain_module, core_verilog
 from tlcemu.parts import Part
-from tlcemu.sim.build import Result, build
+from tlcemu.sim import tools
+from tlcemu.sim.build import Build, Result, build, read_sources
+from tlcemu.units import listed
 
-ROOT = Path(__file__).resolve().parent.parent
-RANDOM_TRAFFIC = "cocotb_tests.random_traffic"
+RANDOM_TRAFFIC = "tlcemu.suite.random_traffic"
 SEED = int(os.environ.get("TLCEMU_SEED", "1"))
 # Random pin changes by family: enough to reach every state, and to fill a whole PWM period.
 CHANGES = {
@@ -47,24 +50,53 @@ class Stage(NamedTuple):
 
 
 class Design(NamedTuple):
-    """The exported core for a chain of 1, or else a chain. `source` replaces its Verilog."""
+    """A chain of the exported core, or of the module `core` in `sources`."""
 
     part: Part
     chain: int
     simulator: str
-    source: str | None = None
+    sources: Mapping[str, str] | None = None
+    """The text of each file, by its name."""
+    core: str | None = None
     flags: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, part: Part, chain: int, simulator: str, paths: Sequence[Path], top: str | None
+    ) -> "Design":
+        """With the user's own Verilog, if `paths` has any."""
+        if not paths:
+            if top:
+                raise TlcemuError(f"{top!r} names a module of your own. Give its Verilog files too")
+            return cls(part, chain, simulator)
+        sources = read_sources(paths)
+        code = re.sub(r"//[^\n]*|/\*.*?\*/", " ", "\n".join(sources.values()), flags=re.S)
+        found = re.findall(r"\bmodule\s+([A-Za-z_][\w$]*)", code)
+        top = top or (found[0] if len(found) == 1 else f"{part.name}_core")
+        if top not in found:
+            raise TlcemuError(
+                f"the Verilog has no module {top!r}. Its modules are "
+                f"{listed(found or ['none'], 12)}. Name the one with the core's ports as the top"
+            )
+        return cls(part, chain, simulator, sources, top)
 
     @property
     def top(self) -> str:
-        kind = "chain" if self.chain > 1 else "top" if self.simulator == "verilator" else "core"
-        return f"{self.part.name}_{kind}"
+        return f"{self.part.name}_chain"
 
-    def verilog(self) -> str:
-        if self.chain > 1:
-            return self.source or chain_verilog(self.part, self.chain)
-        core = self.source or core_verilog(self.part)
-        return core + _wrapper(self.part) if self.simulator == "verilator" else core
+    @property
+    def title(self) -> str:
+        what = self.part.chain_title(self.chain) + (f" ({self.core})" if self.core else "")
+        simulator = tools.SIMULATORS[self.simulator].title
+        return f"{what} on {simulator} {tools.require(self.simulator).version}"
+
+    def chain_source(self) -> str:
+        return chain_module(self.part, self.chain, self.core, for_suite=True)
+
+    def built(self, waves: bool = False) -> Build:
+        cores = self.sources or {f"{self.part.name}_core.v": core_verilog(self.part)}
+        sources = {"tlcemu_suite.v": self.chain_source(), **cores}
+        return build(self.simulator, sources, self.top, flags=self.flags, cocotb=True, waves=waves)
 
     def run(
         self,
@@ -75,24 +107,15 @@ class Design(NamedTuple):
         vcd: Path | None = None,
         cwd: Path | None = None,
     ) -> Result:
-        compiled = build(
-            self.simulator,
-            {f"{self.top}.v": self.verilog()},
-            self.top,
-            flags=self.flags,
-            cocotb=True,
-            waves=vcd is not None,
-        )
-        env = dict(stage.env)
+        env = dict(stage.env, WAVES=str(int(vcd is not None)))
         if stop_early:
             env["COCOTB_MAX_FAILURES"] = "1"
         if vcd is None:
             # Explaining a failed assertion means importing pytest, which only `explain` needs.
             env["COCOTB_REWRITE_ASSERTION_FILES"] = ""
-        result = compiled.run(
+        result = self.built(waves=vcd is not None).run(
             ",".join(stage.modules),
             test_filter=stage.test_filter,
-            python_path=[ROOT],
             plusargs=plusargs,
             vcd=vcd,
             env=env,
@@ -112,20 +135,9 @@ class Design(NamedTuple):
         return "\n".join([result.output[-3000:], *lines, f"The waveform is in {vcd}"])
 
 
-def _wrapper(part: Part) -> str:
-    """Verilator hides a register that is a port of the top module, and power.py must reach it."""
-    ports = [f"input {pin.port}" for pin in part.inputs]
-    ports += [f"input [{bus.bits - 1}:0] {bus.name}" for bus in part.faults]
-    ports += [f"output [{bus.bits - 1}:0] {bus.name}" for bus in part.outputs]
-    return (
-        f"\n// verilator coverage_off\nmodule {part.name}_top ({', '.join(ports)});\n"
-        f"  // verilator coverage_on\n  {part.name}_core core (.*);\nendmodule\n"
-    )
-
-
 def modules(part: Part) -> tuple[str, ...]:
     """The modules that make up the suite for a part."""
-    return f"cocotb_tests.{part.family}", "cocotb_tests.all_chips", RANDOM_TRAFFIC
+    return f"tlcemu.suite.{part.family}", "tlcemu.suite.all_chips", RANDOM_TRAFFIC
 
 
 def cocotb_tests_in(module: str) -> list[Test]:
@@ -133,7 +145,7 @@ def cocotb_tests_in(module: str) -> list[Test]:
 
     This never decides what runs. cocotb does, and test_suite.py checks that the two agree.
     """
-    tests = []
+    tests: list[Test] = []
     for member in vars(import_module(module)).values():
         if isinstance(member, TestGenerator):
             tests += member.generate_tests()
@@ -155,6 +167,39 @@ def stages(part: Part) -> list[Stage]:
     return [Stage("directed", modules(part)[:-1]), illegal, rest]
 
 
+def chosen_tests(part: Part, pattern: str, seed: int) -> Stage:
+    """The tests whose names match a regular expression."""
+    stage = Stage("suite", modules(part), pattern, (("TLCEMU_SEED", str(seed)),))
+    try:
+        if stage.tests:
+            return stage
+    except re.error as error:
+        raise TlcemuError(f"{pattern!r} is not a regular expression: {error}") from None
+    raise TlcemuError(f"no test matches {pattern!r}. Try a word such as power_on or traffic")
+
+
+def run_tests(design: Design, stage: Stage, vcd: Path | None = None) -> dict[str, str]:
+    """Why each failed test failed. `vcd` gets the waves of the first, or of all if none fails.
+
+    Other people's Verilog may have state that power.py cannot restore, so with that each test has
+    a simulation of its own.
+    """
+    failed, pieces = {}, stage.split() if design.sources else [stage]
+    with progress.task(f"Testing the {design.title}", len(pieces) if pieces[1:] else None) as done:
+        for piece in pieces:
+            result = design.run(piece)
+            last_line = printable(result.output.strip().rpartition("\n")[2].strip())
+            for name in piece.tests:
+                if name not in result.passed:
+                    failed[name] = result.failed.get(name, f"it did not finish: {last_line}")
+            done(1)
+    if vcd is not None:
+        shown = stage.split()[stage.tests.index(next(iter(failed)))] if failed else stage
+        with files.replacing(vcd) as scratch, progress.task("Writing the waves"):
+            design.run(shown, vcd=scratch)
+    return failed
+
+
 def run_suite(
     chip: str | Part,
     chain: int = 1,
@@ -164,7 +209,7 @@ def run_suite(
     plusargs: Sequence[str] = (),
 ) -> Result:
     """Runs every stage, up to the first test that fails."""
-    design = Design(get_part(chip), chain, simulator, source)
+    design = Design(get_part(chip), chain, simulator, {"core.v": source} if source else None)
     passed: tuple[str, ...] = ()
     for stage in stages(design.part):
         result = design.run(stage, plusargs=plusargs, stop_early=True)

@@ -2,12 +2,16 @@
 
 import os
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
-from cocotb_tests.runner import ROOT, Design, Stage, cocotb_tests_in, modules
 from tlcemu.chips import PARTS
+from tlcemu.export.cores import core_verilog
+from tlcemu.suite.runner import Design, Stage, cocotb_tests_in, modules
 
+ROOT = Path(__file__).resolve().parents[1]
 PLANTED = """\
 import cocotb
 
@@ -47,7 +51,7 @@ def test_a_failing_test_fails_the_run_however_it_is_declared(tmp_path, monkeypat
 
 
 def test_every_module_that_has_cocotb_tests_is_in_the_suite():
-    present = {f"cocotb_tests.{path.stem}" for path in (ROOT / "cocotb_tests").glob("[a-z]*.py")}
+    present = {f"tlcemu.suite.{path.stem}" for path in (ROOT / "cocotb_tests").glob("[a-z]*.py")}
     in_the_suite = {module for part in PARTS.values() for module in modules(part)}
     assert {module for module in present if cocotb_tests_in(module)} == in_the_suite
 
@@ -65,6 +69,14 @@ def test_make_takes_a_chain_waves_and_a_filter(tmp_path):
 def test_make_fails_if_it_has_nothing_to_run(tmp_path, setting, message):
     made = make(tmp_path, setting)
     assert made.returncode and message in made.stderr
+
+
+def test_make_takes_verilog_of_your_own_and_any_python_that_has_tlcemu(tmp_path):
+    text = core_verilog("tlc5928").replace("tlc5928_core(", "mine(")
+    (tmp_path / "mine.v").write_text(text.replace("latch & led_open", "led_open"))
+    settings = [f"VERILOG={tmp_path / 'mine.v'}", f"PYTHON={sys.executable}"]
+    made = make(tmp_path, *settings, "COCOTB_TEST_FILTER=table_3")
+    assert made.returncode and "sout is 0x1 in the RTL and 0x0 in the model" in made.stdout
 
 
 @pytest.mark.slow

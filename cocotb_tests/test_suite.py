@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from cocotb_tests.runner import Design, random_stage, run_suite, stages
 from tlcemu.chips import PARTS
 from tlcemu.export.cores import core_verilog
+from tlcemu.suite.runner import Design, random_stage, run_suite, stages
 
 SIMULATORS = ("icarus", "verilator")
 # To keep `make test` short, these run alone on Icarus and in a chain on Verilator.
@@ -66,9 +66,19 @@ def tlc5928_that_misses_heat():
     """
 
 
+def last_values(vcd):
+    """Those of the top module's signals."""
+    text = vcd.read_text()
+    names = re.findall(r"\$var +\w+ +\d+ (\S+) (\w+)", text)
+    values = {
+        code: value for value, code in re.findall(r"^b?([01xz](?:\S*(?= ))?) ?(\S+)$", text, re.M)
+    }
+    return {name: values.get(code) for code, name in reversed(names)}
+
+
 @pytest.mark.parametrize("simulator", SIMULATORS)
 def test_a_failure_gives_its_seed_the_first_difference_and_a_waveform(simulator, tmp_path):
-    design = Design(PARTS["tlc5928"], 1, simulator, tlc5928_that_misses_heat())
+    design = Design(PARTS["tlc5928"], 1, simulator, {"core.v": tlc5928_that_misses_heat()})
     with pytest.raises(pytest.fail.Exception) as failure:
         check(design, random_stage("illegal", seed=77), tmp_path)
     *_, difference, where = str(failure.value).splitlines()
@@ -78,9 +88,9 @@ def test_a_failure_gives_its_seed_the_first_difference_and_a_waveform(simulator,
         difference,
     )
     assert where == f"The waveform is in {tmp_path / design.top}.vcd"
-    waveform = (tmp_path / f"{design.top}.vcd").read_text()
-    assert " sout " in waveform
-    assert waveform.count("\n#") > 30
+    last = last_values(tmp_path / f"{design.top}.vcd")
+    assert (last["mismatch"], last["sout"], last["sout_expected"]) == ("1", "0", "1")
+    assert b"through_random_traffic" in int(last["test_name"], 2).to_bytes(96)
 
 
 def test_a_run_on_other_verilog_stops_at_the_first_failure():

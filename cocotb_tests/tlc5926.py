@@ -5,9 +5,9 @@ Words are written for 16 channels. `chip.fit` cuts them down for a part that has
 
 import cocotb
 
-from cocotb_tests.all_chips import recording
-from cocotb_tests.bench import bench
 from tlcemu.chips.tlc5926.facts import gain
+from tlcemu.suite.all_chips import recording
+from tlcemu.suite.bench import bench
 
 
 async def clocks(chip, oe, le="", sdi=""):

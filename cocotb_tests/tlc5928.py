@@ -2,7 +2,7 @@
 
 import cocotb
 
-from cocotb_tests.bench import bench
+from tlcemu.suite.bench import bench
 
 
 async def lit(dut, word, **faults):

@@ -2,8 +2,8 @@
 
 import cocotb
 
-from cocotb_tests.all_chips import recording
-from cocotb_tests.bench import bench
+from tlcemu.suite.all_chips import recording
+from tlcemu.suite.bench import bench
 
 FACTORY = [0x3F] * 16
 # OUT15's value starts with a 1, and OUT4's ends with a 0.

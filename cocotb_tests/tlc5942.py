@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import cocotb
 
-from cocotb_tests.bench import bench
+from tlcemu.suite.bench import bench
 from tlcemu.units import NS
 
 # Grayscale and on-time in ns at 30 MHz. The datasheet misprints those of 2047 and 4094.

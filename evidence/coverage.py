@@ -6,7 +6,6 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from cocotb_tests.runner import CHANGES, SEED, Design, Stage, stages
 from evidence.reach import reach
 from tlcemu import progress
 from tlcemu.chips import PARTS
@@ -14,6 +13,7 @@ from tlcemu.drivers import random_traffic
 from tlcemu.parts import Part
 from tlcemu.report import terminal
 from tlcemu.report.progress import showing_progress
+from tlcemu.suite.runner import CHANGES, SEED, Design, Stage, stages
 
 
 def toggles(part: Part, stage: Stage) -> Counter[tuple[str, str]]:

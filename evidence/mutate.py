@@ -20,7 +20,6 @@ from typing import Any, NamedTuple
 
 import click
 
-from cocotb_tests.runner import ROOT, SEED, Design, run_suite, stages
 from evidence import yosys_text
 from evidence.formal.prove import prove, tool
 from tests.hdl.cases import CASES, failures
@@ -28,8 +27,9 @@ from tlcemu import cache, files, process
 from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
-from tlcemu.sim.build import build
+from tlcemu.suite.runner import SEED, Design, run_suite, stages
 
+ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "build" / "mutate"
 KINDS = CAUGHT, EQUIVALENT, GLITCH, MISSED = "caught", "equivalent", "glitch", "missed"
 # The package counts too: the tests take their traffic from its drivers, and compare with its model.
@@ -166,8 +166,7 @@ def _yosys(folder: Path, script: list[str]) -> None:
 
 def _drop_build(mutant: Mutant) -> None:
     """A thousand builds that will never be used again do not belong in the user's cache."""
-    top = Design(mutant.part, 1, "icarus").top
-    folder = build("icarus", {f"{top}.v": mutant.verilog}, top, cocotb=True).folder
+    folder = Design(mutant.part, 1, "icarus", {"core.v": mutant.verilog}).built().folder
     shutil.rmtree(folder, ignore_errors=True)
 
 

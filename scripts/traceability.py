@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from cocotb_tests import runner
 from tlcemu.chips import PARTS
+from tlcemu.suite import runner
 
 HEADINGS = ("Rule", "Datasheet", "Directed tests", "Proof")
 
@@ -53,7 +53,7 @@ def tests(root: Path, cocotb_modules: Iterable[str] | None = None) -> Mentions:
 
 def _cocotb_tests(modules: Iterable[str]) -> Iterator[tuple[Path, str, str]]:
     for module in sorted(modules):
-        path = Path(*module.split(".")).with_suffix(".py")
+        path = Path(*module.replace("tlcemu.suite", "cocotb_tests").split(".")).with_suffix(".py")
         for test in runner.cocotb_tests_in(module):
             if not (test.expect_fail or test.expect_error):
                 yield path, test.name.partition("/")[0], test.doc or ""

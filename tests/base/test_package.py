@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-SHIPPED = ("tlcemu", "hdl", "boards")
+SHIPPED = ("tlcemu", "hdl", "boards", "cocotb_tests")
 
 
 def run(*command, cwd=None):
@@ -24,6 +24,7 @@ def run(*command, cwd=None):
 def shipped_files(package):
     """By their path inside the package, with hdl/ and boards/ in their place there."""
     paths = [*package.rglob("*"), *(package / "hdl").rglob("*"), *(package / "boards").rglob("*")]
+    paths += (package / "suite").glob("*.py")
     return {p.relative_to(package) for p in paths if p.is_file() and "__pycache__" not in p.parts}
 
 
@@ -31,7 +32,7 @@ def shipped_files(package):
 def source(tmp_path):
     copy = tmp_path / "source"
     for name in SHIPPED:
-        ignore = shutil.ignore_patterns("__pycache__")
+        ignore = shutil.ignore_patterns("__pycache__", "sim_build")
         shutil.copytree(ROOT / name, copy / name, symlinks=True, ignore=ignore)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
@@ -65,6 +66,8 @@ def test_an_installed_copy_is_whole_and_cosimulates(packaged, source, tmp_path):
     assert run(python, "-c", script, cwd=tmp_path).startswith(str(site))
     output = run(python.with_name("tlcemu"), "cosim", "--chip", "tlc5926", "--json", cwd=tmp_path)
     assert json.loads(output)["cosim"]["mismatches"] == 0
+    suite = [python.with_name("tlcemu"), "suite", "tlc5928", "--filter", "power_on"]
+    assert run(*suite, cwd=tmp_path).endswith("2 tests passed\n")
 
 
 def test_the_lock_pins_every_dependency_and_names_no_address():

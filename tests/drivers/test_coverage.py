@@ -2,13 +2,13 @@
 
 import pytest
 
-from cocotb_tests.runner import CHANGES
 from evidence.coverage import read_counts
 from evidence.reach import faults, reach
 from evidence.reach.tlc5926 import mode_switch
 from evidence.reach.tlc5942 import grayscale
 from tlcemu.chips import PARTS
 from tlcemu.drivers import driver_for, random_traffic, scenario
+from tlcemu.suite.runner import CHANGES
 
 
 # The TLC5926 gets the same traffic as the TLC5927, and has fewer goals.

@@ -19,6 +19,7 @@ from tlcemu.report.progress import showing_progress
 COMMANDS = {
     "run": "run",
     "cosim": "cosim",
+    "suite": "suite",
     "check": "check",
     "probe": "probe",
     "export": "export",

@@ -82,8 +82,13 @@ def core_verilog(chip: str | Part) -> str:
 def chain_verilog(chip: str | Part, length: int) -> str:
     """The module `CHIP_chain`, with the ports of `tlcemu.hdl.Chain`, and the core that it needs."""
     part = get_part(chip)
-    chain = render("chain.v.j2", part, length=check_chain(length), core=f"{part.name}_core")
-    return f"{core_verilog(part)}\n{chain}"
+    return f"{core_verilog(part)}\n{chain_module(part, length)}"
+
+
+def chain_module(part: Part, length: int, core: str | None = None, for_suite: bool = False) -> str:
+    """A chain of the module `core`. For the suite it has signals that show the model in waves."""
+    length, core = check_chain(length), core or f"{part.name}_core"
+    return render("chain.v.j2", part, length=length, core=core, for_suite=for_suite)
 
 
 def clock_constraints(part: Part) -> str:

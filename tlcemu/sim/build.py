@@ -440,6 +440,24 @@ def _raise_if_killed(title: str, status: int) -> None:
     raise TlcemuError(f"{title} was killed ({name}) before it finished. {cause}. Run it again")
 
 
+def read_sources(paths: Sequence[Path], tests: Path | None = None) -> dict[str, str]:
+    """A user's Verilog files, as `build` takes them. The file `tests` must exist too."""
+    for path in (*paths, *filter(None, [tests])):
+        if not path.is_file():
+            raise TlcemuError(f"there is no file {path}. Paths start from {Path.cwd()}")
+    texts: dict[str, str] = {}
+    for path in paths:
+        if path.suffix.lower() in (".vhd", ".vhdl"):
+            raise TlcemuError(
+                f"{path.name} is VHDL, and tlcemu compiles only Verilog. Run it on GHDL with "
+                "cocotb's own runner or makefiles, where attach works just the same"
+            )
+        text = path.read_text(encoding="utf-8", errors="surrogateescape")
+        if texts.setdefault(path.name, text) != text:
+            raise TlcemuError(f"two of the sources are called {path.name}. Rename one")
+    return texts
+
+
 def _vpi_library(simulator: str) -> Path:
     from cocotb_tools.config import lib_name_path
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from tlcemu import files
 from tlcemu.arguments import type_checked
 from tlcemu.errors import TlcemuError
-from tlcemu.sim.build import build, junit_report
+from tlcemu.sim.build import build, junit_report, read_sources
 
 
 @type_checked
@@ -39,7 +39,7 @@ def simulate(
     try:
         built = build(
             simulator,
-            _read_sources(paths, module),
+            read_sources(paths, module),
             top,
             flags=_define_flags(defines or {}),
             parameters=parameters,
@@ -65,23 +65,6 @@ def simulate(
     finally:
         if junit_xml is not None:
             files.write(junit_xml, junit_report(top, result, failure))
-
-
-def _read_sources(paths: Sequence[Path], module: Path | None) -> dict[str, str]:
-    for path in (*paths, *filter(None, [module])):
-        if not path.is_file():
-            raise TlcemuError(f"there is no file {path}. Paths start from {Path.cwd()}")
-    texts: dict[str, str] = {}
-    for path in paths:
-        if path.suffix.lower() in (".vhd", ".vhdl"):
-            raise TlcemuError(
-                f"{path.name} is VHDL, and simulate runs Verilog. Run it on GHDL with cocotb's "
-                "own runner or makefiles, where attach works just the same"
-            )
-        text = path.read_text(encoding="utf-8", errors="surrogateescape")
-        if texts.setdefault(path.name, text) != text:
-            raise TlcemuError(f"two of the sources are called {path.name}. Rename one")
-    return texts
 
 
 def _define_flags(defines: Mapping[str, int | float | str | None]) -> list[str]:
