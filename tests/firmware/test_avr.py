@@ -108,20 +108,6 @@ def test_time_follows_the_given_clock_and_its_prescaler():
         assert avr.pulses("PD6", "100us") == ({8}, {8})
 
 
-def test_analogue_and_i2c_transfers_end_and_are_noted():
-    with Monitor(pins=PINS) as avr:
-        avr.set_pin("A2", 1)
-        avr.write(ADMUX=0x42, ADCSRA=0xC2)
-        assert (avr.read("ADCSRA"), avr.read("ADC")) == (0x92, 1023)
-        statuses = []
-        for control in (0xA4, 0x84, 0x84):
-            avr.write(TWDR=0x40, TWCR=control)
-            statuses.append((avr.read("TWCR") >> 7, avr.read("TWSR")))
-        assert statuses == [(1, 0x08), (1, 0x20), (1, 0x30)]
-        notes = " ".join(avr.report().notes)
-    assert "Analogue inputs are not simulated" in notes and "No I2C device" in notes
-
-
 @pytest.mark.parametrize(
     ("command", "message"),
     [

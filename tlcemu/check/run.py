@@ -115,13 +115,13 @@ def check_source(
         for name in runs
     }
     report = _display_report(reports) if display else reports[""]
-    lines = facts.find_lines(verdict.findings)
+    lines, notes_on_lines = facts.find_lines(verdict.findings)
     return replace(
         report,
         findings=tuple(replace(f, source=lines.get(n)) for n, f in enumerate(verdict.findings)),
         run_events=tuple(facts.run_events),
         allowed=verdict.allowed,
-        notes=(*facts.notes, *verdict.notes, *report.notes),
+        notes=(*facts.notes, *verdict.notes, *report.notes, *notes_on_lines),
         source=None if isinstance(capture, Trace) else name_of(capture),
     )
 

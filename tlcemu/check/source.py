@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from tlcemu.check.result import Report
 
 
+LineFinder = Callable[[Sequence[Finding]], tuple[Mapping[int, SourceLine], list[str]]]
+"""Gives the line of firmware behind each finding that has one, by its index, and notes on that."""
+
+
 class SourceEvent(NamedTuple):
     """Something that the source saw go wrong. It is reported as a warning of that rule."""
 
@@ -62,8 +66,7 @@ class SourceFacts:
     spi_busy: Callable[[Times], Mask] | None = None
     """Whether an SPI was sending a byte on the chips' clock at each time. None if unknown."""
     ignored_writes: Sequence[IgnoredWrites] = ()
-    find_lines: Callable[[Sequence[Finding]], Mapping[int, SourceLine]] = lambda _: {}
-    """The line of firmware behind each finding that has one, by the finding's index."""
+    find_lines: LineFinder = lambda _: ({}, [])
     data_from_chip: bool = False
     """The data pin is fed by another chip's serial output, which follows the rising clock."""
     before_power_cycle: Sequence["Report"] = ()

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tlcemu.firmware.i2c import I2cDevice
     from tlcemu.firmware.session import Firmware
 
-__all__ = ["Firmware"]
+__all__ = ["Firmware", "I2cDevice"]
 
 
 def __getattr__(name: str) -> object:
@@ -14,4 +15,8 @@ def __getattr__(name: str) -> object:
         from tlcemu.firmware.session import Firmware
 
         return Firmware
+    if name == "I2cDevice":
+        from tlcemu.firmware.i2c import I2cDevice
+
+        return I2cDevice
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,6 +7,18 @@ for each slice of simulated time. The answer is a line of JSON and then, for eac
 its occurrences. `runs` has, by pin, the steady pulses between its words: for each run its
 first tick, width, period and count of pulses. `clock_pulses` counts those of CLKO, and `spi_buses`
 has the pins of each SPI that has sent something.
+
+These parts of a reply may be absent. `serial_ticks` has an offset into `serial` and a tick for the
+start of each line. `port_output` is the part of `serial` that came from the first serial port, and
+`unread` counts the bytes that wait for it. `reads` has each input that the firmware has read.
+
+The setup has the `i2c` addresses that answer. For a transfer the process writes a line with `i2c`,
+`time`, `start`, and `write` or `read`, and is answered with a list of the bytes that it has read.
+
+In a repeated run the setup has `locate`: a list of pins or rules of warnings, each with a time. A
+reply's `places` then has, for each, the cause of its last change up to that time, or else
+of its first.
+
 The process ends when its standard input closes, so it never outlives tlcemu.
 """
 
@@ -15,14 +27,17 @@ import subprocess
 import sys
 import tempfile
 from abc import ABC, abstractmethod
+from array import array
 from base64 import b64encode
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, NamedTuple, cast
 
 from tlcemu import process
+from tlcemu.check.finding import SourceLine
 from tlcemu.circuit.wiring import Wiring
 from tlcemu.errors import TlcemuError, printable
 from tlcemu.parts import Part
@@ -41,6 +56,7 @@ class Program(ABC):
 
     timed = True
     """False if its instructions do not take their real time."""
+    supply_volts = 5.0
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -48,6 +64,10 @@ class Program(ABC):
     @abstractmethod
     def pin(self, name: str) -> str:
         """The canonical name of a pin, from any name that a user may give it."""
+
+    def input_pin(self, name: str) -> str:
+        """The same for a pin that the user gives a level or a voltage."""
+        return self.pin(name)
 
     def label(self, pin: str) -> str:
         """The name of that pin in reports."""
@@ -68,6 +88,21 @@ class Program(ABC):
         """Where the pulses may come from, if the firmware gave this pin none."""
         return ""
 
+    @property
+    def has_lines(self) -> bool:
+        """Whether a repeated run can find the source lines behind its findings."""
+        return False
+
+    def advice_on_lines(self) -> str:
+        """How to get source lines, or better ones."""
+        return ""
+
+    def setup_for_lines(self) -> Mapping[str, Any]:
+        return {}
+
+    def source_line(self, place: Any) -> SourceLine | None:
+        return SourceLine(*place)
+
 
 @dataclass
 class Request:
@@ -75,13 +110,19 @@ class Request:
 
     faults: list[tuple[str, int, int]] = field(default_factory=list)
     levels: list[tuple[str, int]] = field(default_factory=list)
+    volts: list[tuple[str, float | None]] = field(default_factory=list)
     send: bytes = b""
     pause_on_pin: str | None = None
     pause_on_serial: bool = False
 
 
 class Child:
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, launch: Launch, i2c: Callable[[Mapping[str, Any]], list[int]]) -> None:
+        self._launch, self._i2c = launch, i2c
+        # All that the process has been told, so that its run can be repeated.
+        self._slice_ends = array("q")
+        self._requests: dict[int, Request] = {}
+        self._i2c_answers = bytearray()
         with ExitStack() as stack:
             self._log = stack.enter_context(tempfile.TemporaryFile())
             pipe = subprocess.PIPE
@@ -109,14 +150,37 @@ class Child:
         """Runs a slice, and returns the reply and each pin's words."""
         if not self._is_ready:
             self._is_ready = bool(self._read_line())
+        if request != Request():
+            self._requests[len(self._slice_ends)] = request
+        self._slice_ends.append(until)
         self._write(vars(request) | {"until": until, "send": b64encode(request.send).decode()})
         reply: dict[str, Any] = json.loads(self._read_line())
+        while "i2c" in reply:
+            self._i2c_answers.extend(answer := self._i2c(reply))
+            self._write(answer)
+            reply = json.loads(self._read_line())
         words = {pin: self._output.read(4 * count) for pin, count in reply["changes"]}
         if any(len(words[pin]) < 4 * count for pin, count in reply["changes"]):
             raise self._exit_error()
         return reply, words
 
-    def _write(self, message: Mapping[str, Any]) -> None:
+    def repeat(self, setup: Mapping[str, Any], until: int) -> Sequence[Any]:
+        """Runs the same slices in a new process with more in its setup, and gives its `places`."""
+        launch, answers = self._launch, iter(self._i2c_answers)
+        launch = launch._replace(setup={**launch.setup, **setup})
+        places: Sequence[Any] = ()
+        with (
+            closing(Child(launch, lambda call: [*islice(answers, call.get("read", 0))])) as child,
+            suppress(TlcemuError),
+        ):
+            for n, end in enumerate(self._slice_ends):
+                reply, _ = child.run(end, self._requests.get(n, Request()))
+                places = reply["places"]
+                if reply["end"] > until and all(places):
+                    break
+        return places
+
+    def _write(self, message: object) -> None:
         try:
             self._input.write(json.dumps(message).encode() + b"\n")
             self._input.flush()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tlcemu.check.source import SourceEvent
+from tlcemu.check.source import IgnoredWrites, SourceEvent
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.firmware.child import Program
 from tlcemu.firmware.recording import tick_times
@@ -13,8 +13,10 @@ from tlcemu.trace import Times, Trace
 
 MAY_BE_WAITING = (
     "If the firmware starts later, give a longer --for. "
-    "If it waits for a button or for serial input, give it that from pytest."
+    "If it waits for a button or for serial input, give that with --set or --send."
 )
+_IGNORED_WRITE = "ignored-write"
+"""This is only a fact for the rules. Its message is a pin and the peripheral that has the pin."""
 
 
 class RunWarnings:
@@ -34,8 +36,26 @@ class RunWarnings:
             times = np.concatenate(pieces)
             # Only a restart is an event. The others last, so they matter after --from too.
             times = times[times >= start] if rule == "restart" else np.maximum(times, start)
-            if (times <= end).any():
+            if rule != _IGNORED_WRITE and (times <= end).any():
                 yield SourceEvent(rule, times[times <= end], message)
+
+    def ignored_writes(
+        self, trace: Trace, program: Program, wiring: Wiring
+    ) -> Iterator[IgnoredWrites]:
+        for (rule, message), pieces in self._times.items():
+            times = np.concatenate(pieces)
+            times = times[(trace.start <= times) & (times <= trace.end)]
+            if rule == _IGNORED_WRITE and len(times):
+                pin, _, owner = message.partition(" ")
+                chip_pins = tuple(name for name, wire in wiring.wires.items() if wire.signal == pin)
+                yield IgnoredWrites(program.label(pin), owner, times, chip_pins)
+
+    def rule_at(self, rule: str, time: int) -> str | None:
+        """The warning, if any, from which a finding of this rule and time has come."""
+        for (own, _), pieces in self._times.items():
+            if own == rule or (own == _IGNORED_WRITE and any(time in each for each in pieces)):
+                return own
+        return None
 
 
 def missing_pwm_clocks(

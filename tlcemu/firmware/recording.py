@@ -69,8 +69,11 @@ class PinRecording:
         self.changes: Counter[str] = Counter()
         self.spi_buses: list[SpiBus] = []
         self._stored = self._last_changes = 0
-        self._outputs: set[str] = set()
-        self._uart_pins: set[str] = set()
+        self.outputs: set[str] = set()
+        self.set_pins: set[str] = set()
+        """Those that the user, or a clock chip, drives."""
+        self.other_uses: set[str] = set()
+        """The pins of a serial port, of I2C and the like."""
 
     def add(self, reply: Mapping[str, Any], words: Mapping[str, bytes]) -> None:
         start, tick, clock = reply["start"], reply["tick"], reply.get("clock_pulses", 0)
@@ -83,9 +86,20 @@ class PinRecording:
         self.changes.update({pin: int(each.edges_before[-1]) for pin, each in runs.items()})
         self._last_changes = sum(count for _, count in reply["changes"])
         self._stored += self._last_changes
-        self._outputs.update(reply["outputs"])
-        self._uart_pins = set(reply["uart_pins"])
+        self.outputs.update(reply["outputs"])
+        self.other_uses = set(reply["uart_pins"])
         self.spi_buses = [SpiBus(*pins) for pins in reply["spi_buses"]]
+
+    def wave(self, pin: str) -> Wave:
+        """Without its runs of pulses."""
+        first = LevelSamples(np.zeros(1, np.int64), np.full(1, Z, np.uint8))
+        samples = [first, *(each.samples(pin) for each in self.slices)]
+        return Wave.of(*map(np.concatenate, zip(*samples, strict=True)))
+
+    def level(self, pin: str) -> int:
+        """The level that it has now."""
+        lasts = (each.samples(pin).levels[-1:] for each in reversed(self.slices))
+        return next((int(last[0]) for last in lasts if len(last)), Z)
 
     @property
     def is_full(self) -> bool:
@@ -102,9 +116,9 @@ class PinRecording:
     @property
     def candidates(self) -> set[str]:
         """The pins that may be the chips' inputs. One that is only pulled up is not among them."""
-        moved = {pin for pin, count in self.changes.items() if count > 1}
+        moved = {pin for pin, count in self.changes.items() if count > 1} - self.set_pins
         on_spi = {pin for bus in self.spi_buses for pin in (bus.clock, bus.data) if pin}
-        return (self._outputs | moved | on_spi) - self._uart_pins - self.idle_selects
+        return (self.outputs | moved | on_spi) - self.other_uses - self.idle_selects
 
 
 class RecordingReader(CaptureReader):

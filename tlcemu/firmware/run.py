@@ -2,9 +2,13 @@
 
 import codecs
 from base64 import b64decode
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from bisect import bisect_right, insort
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
+from copy import deepcopy
 from functools import partial
+from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,9 +17,10 @@ from numpy.typing import NDArray
 from tlcemu import progress
 from tlcemu.capture import limits
 from tlcemu.check import Report
+from tlcemu.check.finding import Finding, SourceLine
 from tlcemu.check.run import check_source
-from tlcemu.check.source import SourceEvent, SourceFacts
-from tlcemu.circuit.wiring import Wiring
+from tlcemu.check.source import RunEvent, SourceEvent, SourceFacts
+from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.decode.chain import Estimate, estimate_chain
 from tlcemu.decode.loading import Loaded, load
 from tlcemu.errors import TlcemuError, printable
@@ -23,14 +28,21 @@ from tlcemu.firmware import findings
 from tlcemu.firmware.child import Child, Request
 from tlcemu.firmware.circuit import FirmwareCircuit
 from tlcemu.firmware.follower import Follower
-from tlcemu.firmware.recording import PinRecording, RecordingReader
+from tlcemu.firmware.i2c import I2cBus
+from tlcemu.firmware.inputs import Input, SerialInput, missing_inputs
+from tlcemu.firmware.recording import CLKO, PinRecording, RecordingReader
+from tlcemu.firmware.serial_port import SerialPort
+from tlcemu.firmware.source_lines import find_lines, query_for
 from tlcemu.parts import MAX_CHAIN
 from tlcemu.replay import Replay
-from tlcemu.trace import Fault, Trace, resolve
+from tlcemu.trace import MAX_TIME, Fault, Times, Trace, resolve
 from tlcemu.units import MS, format_time, listed
 
 SLICE = 50 * MS
 """The longest simulated time for which the firmware runs without reporting back."""
+_PORT_SLICE = 2 * MS
+_PORT_BUFFER = 4096
+"""A PC program is held back while this many of its bytes wait for the firmware."""
 _FIRST_RUN = 2000 * MS
 _MAY_BE_SIMULATION = "Some findings may come from what is not simulated, not from the firmware."
 _ENDINGS = {
@@ -53,19 +65,24 @@ class Run:
         circuit: FirmwareCircuit,
         guess_within: int,
         is_stopped: Callable[[], bool] = lambda: False,
+        inputs: Iterable[Input] = (),
+        i2c: I2cBus | None = None,
+        port: SerialPort | None = None,
     ) -> None:
+        self._inputs = sorted(inputs, key=itemgetter(0))
+        """Those that are still to come."""
+        self._i2c, self._port = i2c or I2cBus(), port
+        self.notes: list[str] = []
         self._first_run: Report | None = None
         self._given = circuit
         if circuit.wiring().outputs and not circuit.is_complete:
-            self._first_run = _run_open_loop(circuit, guess_within, is_stopped)
-            circuit = circuit.with_guesses(self._first_run.pins, self._first_run.chain)
+            circuit = self._completed(circuit, guess_within, is_stopped)
         self.circuit = circuit
         self.now = 0
         self.serial = ""
         self.request = Request()
         self.recording = PinRecording()
         self.faults: list[Fault] = []
-        self.notes: list[str] = []
         self.has_ended = False
         self.was_cut = False
         """Whether the limit on pin changes has ended `play`."""
@@ -76,8 +93,57 @@ class Run:
         self._knows_wiring = bool(self._first_run) or circuit.is_complete
         self._follower: Follower | None = None
         self._guessed_at = 0
+        self._is_first_run = False
         self._failure: str | None = None
-        self._child = Child(circuit.program.launch(circuit.wiring()))
+        self._events: list[RunEvent] = []
+        self._line_starts: list[int] = []
+        self._reads: list[tuple[str, Any]] = []
+        launch = circuit.program.launch(circuit.wiring())
+        bus = {"i2c": list(self._i2c.devices), "i2c_pins": self._i2c.pins}
+        self._child = Child(launch._replace(setup={**launch.setup, **bus}), self._i2c.answer)
+
+    def _completed(
+        self, circuit: FirmwareCircuit, guess_within: int, is_stopped: Callable[[], bool]
+    ) -> FirmwareCircuit:
+        if self._port:  # A first run would lack what the PC program sends.
+            port = circuit.part.serial_ports[0]
+            if missing := [p for p in (port.data, port.clock, port.latch) if p not in circuit.pins]:
+                raise TlcemuError(
+                    "with --serial-port, the chips can answer only if their pins are named. "
+                    f"Give --pin for {listed(missing)}"
+                )
+            self.notes.append(
+                "With --serial-port, the chips that answer take an input that is not named as low, "
+                "and the chain as one chip unless --chain is given."
+            )
+            return circuit.with_guesses({}, circuit.chain or 1)
+        i2c = self._i2c
+        with suppress(TypeError):  # A user's device may hold something that cannot be copied.
+            i2c = deepcopy(i2c)
+        with closing(Run(circuit.without_outputs(), 0, inputs=self._inputs, i2c=i2c)) as run:
+            self._first_run = run._until_first_latch(guess_within, is_stopped)
+        return circuit.with_guesses(self._first_run.pins, self._first_run.chain)
+
+    def _until_first_latch(self, longest: int, is_stopped: Callable[[], bool]) -> Report:
+        """Doubles the time until there is a latch to guess from."""
+        self._is_first_run, failure = True, None
+        with progress.task("Running once without the chips, to find their wiring"):
+            while True:
+                try:
+                    for _ in self.play(min(max(_FIRST_RUN, 2 * self.now), longest)):
+                        if is_stopped():
+                            break
+                except TlcemuError as error:
+                    # Firmware may give up when the chips do not answer. What it sent may be enough.
+                    failure = error
+                is_over = failure or is_stopped() or self.now >= longest
+                is_over = is_over or self.has_ended or self.was_cut
+                try:
+                    if (report := self.report()).replay.latches or is_over:
+                        return report
+                except TlcemuError as error:
+                    if is_over:
+                        raise failure or error from None
 
     @property
     def first_run_end(self) -> int:
@@ -93,14 +159,22 @@ class Run:
         # The pin changes of this instant have already happened.
         self.faults.append(Fault(kind, int(value), int(chip), self.now and self.now + 1))
 
+    def give(self, given: Input) -> None:
+        insort(self._inputs, given, key=itemgetter(0))
+
     def advance(self, until: int) -> None:
         """Runs one slice, which may end before `until`."""
         if self._failure:
             raise TlcemuError(self._failure)
-        reply, words = self._child.run(min(until, self.now + SLICE), self.request)
+        until = min(until, self._apply_inputs(), self.now + (_PORT_SLICE if self._port else SLICE))
+        try:
+            reply, words = self._child.run(until, self.request)
+        except Exception as error:  # It may come from a user's I2C device.
+            self._failure = f"this run has failed: {error}"
+            raise
         self.request = Request()
-        self._caveats, self.now = reply["notes"], reply["end"]
-        self.serial += self._decoder.decode(b64decode(reply["serial"]))
+        self._caveats, self.now, self._reads = reply["notes"], reply["end"], reply.get("reads", [])
+        self._add_serial(reply)
         self.has_ended = reply.get("ended", False)
         self.recording.add(reply, words)
         self._warnings.add(reply)
@@ -108,6 +182,36 @@ class Run:
             name, time = self.circuit.program.path.name, format_time(self.now)
             self._failure = printable(_ENDINGS[key].format(name=name, time=time, what=reply[key]))
             raise TlcemuError(self._failure)
+
+    def _apply_inputs(self) -> int:
+        """Puts the inputs that are due into the request, and gives the time of the next."""
+        due = bisect_right(self._inputs, self.now, key=itemgetter(0))
+        self._events += [each.apply(self.request, self.now) for each in self._inputs[:due]]
+        del self._inputs[:due]
+        upcoming = self._inputs[0].time if self._inputs else MAX_TIME
+        if (clock := self._i2c.clock) and "SQW" in self._i2c.pins:
+            level, change = clock.square_wave(self.now)
+            self.request.levels.append((self._i2c.pins["SQW"], level))
+            upcoming = min(upcoming, change)
+        self.recording.set_pins.update(pin for pin, _ in self.request.levels)
+        return upcoming
+
+    def _add_serial(self, reply: Mapping[str, Any]) -> None:
+        printed = b64decode(reply["serial"])
+        if printed:
+            ticks = dict(reply.get("serial_ticks", ()))
+            offset, time = 0, self.now
+            for line in printed.removesuffix(b"\n").split(b"\n"):
+                if offset in ticks:
+                    time = reply["start"] + round(ticks[offset] * reply["tick"])
+                if offset or self.serial[-1:] in ("", "\n"):
+                    self._line_starts.append(time)
+                offset += len(line) + 1
+            self.serial += self._decoder.decode(printed)
+        if self._port:
+            output = b64decode(reply.get("port_output", reply["serial"]))
+            if data := self._port.exchange(output, _PORT_BUFFER - reply.get("unread", 0)):
+                self.give(SerialInput(self.now, data))
 
     def play(self, duration: int, faults: Iterable[Fault] = ()) -> Iterator[None]:
         """Runs until that time or the firmware's end, and yields after each slice."""
@@ -122,6 +226,7 @@ class Run:
         self.was_cut = self.now < duration and not self.has_ended
         if self.has_ended:
             late = ", before a fault was to start" if faults else ""
+            late = late or (", before it had all its input" if self._inputs else "")
             self.notes.append(f"The script ended at {format_time(self.now)}{late}.")
 
     def follower(self) -> Follower:
@@ -145,17 +250,32 @@ class Run:
         circuit = self.circuit
         pins, reasons = self._known_pins()
         options |= {"pins": pins, "ties": circuit.ties, "display": circuit.display}
-        facts, reader = partial(self._facts, reasons), self._reader()
         power_on = not options.get("start")
         try:
+            facts, reader = partial(self._facts, reasons), self._reader()
             return check_source(
                 facts, reader, circuit.part, circuit.chain, power_on, faults=self.faults, **options
             )
         except TlcemuError as error:
             is_quiet = max(self.recording.changes.values(), default=0) < circuit.part.channels
-            waiting = [findings.MAY_BE_WAITING] if is_quiet and not self.has_ended else []
-            message = " ".join([f"{error}.", *self._caveats, *waiting])
+            message = " ".join([f"{error}.", *self._caveats, *self._advice_on_inputs(is_quiet)])
             raise TlcemuError(message.removesuffix(".")) from None
+
+    def _advice_on_inputs(self, is_idle: bool) -> list[str]:
+        """For a run that gives no report."""
+        general = [findings.MAY_BE_WAITING] if is_idle and not self.has_ended else []
+        return self._missing_inputs(is_idle) or general
+
+    def _missing_inputs(self, is_idle: bool) -> list[str]:
+        recording = self.recording
+        given = {*recording.set_pins, *recording.outputs, *self.circuit.signals.values()}
+        given.update(self._i2c.pins.values(), recording.other_uses)
+        has_serial = self._port or any(event.kind == "send" for event in self._events)
+        reads: dict[str, list[Any]] = {}
+        for kind, what in self._reads:
+            if not (has_serial if kind == "serial" else what in given):
+                reads.setdefault(kind, []).append(what)
+        return [*missing_inputs(self.circuit.program, reads, is_idle and not self.has_ended)]
 
     def _facts(self, reasons: Mapping[str, str], loaded: Loaded, replay: Replay) -> SourceFacts:
         """`reasons` are those for the pins that the run chose itself."""
@@ -172,16 +292,24 @@ class Run:
         changes = self.recording.changes
         wired = {*self.circuit.signals.values(), *(wire.signal for wire in wiring.wires.values())}
         is_miswired = wired - changes.keys() and self.recording.candidates - wired
+        missing = self._missing_inputs(_is_idle(replay))
+        lines = map(RunEvent, self._line_starts, repeat("serial"), self.serial.split("\n"))
         return SourceFacts(
             events=[
                 *doubts,
                 *self._warnings.events(trace),
                 *findings.missing_pwm_clocks(trace.start, program, wiring, changes, doubted),
             ],
-            notes=[*self._notes(trace, wiring, wired, bool(guessed)), *self._first_run_notes()],
+            notes=[
+                *self._notes(trace, wiring, wired, bool(guessed)),
+                *missing,
+                *self._first_run_notes(),
+            ],
             guessed=first.guessed if first else reasons,
             note_on_failure=_MAY_BE_SIMULATION if self._caveats else "",
-            note_on_silence="" if self.has_ended or is_miswired else findings.MAY_BE_WAITING,
+            note_on_silence=""
+            if self.has_ended or is_miswired or missing
+            else findings.MAY_BE_WAITING,
             stopped_early=(
                 f"The run stopped at {format_time(self.now)}, because it was about to pass the "
                 f"limit of {limits.MAX_CHANGES:,} pin changes. Give a shorter --for."
@@ -189,7 +317,33 @@ class Run:
                 else ""
             ),
             rounded_times=True,
+            run_events=sorted([*self._events, *lines], key=itemgetter(0)),
+            spi_busy=partial(self._spi_busy, wiring) if program.timed else None,
+            ignored_writes=[*self._warnings.ignored_writes(trace, program, wiring)],
+            find_lines=partial(self._find_lines, trace, wiring),
         )
+
+    def _spi_busy(self, wiring: Wiring, times: Times) -> NDArray[np.bool_]:
+        clocks = (wiring.wires.get(port.clock) for port in wiring.part.serial_ports)
+        busy = [self.recording.wave(f"{c.signal} busy").at(times) == 1 for c in clocks if c]
+        return np.any([np.zeros(len(times), bool), *busy], 0)
+
+    def _find_lines(
+        self, trace: Trace, wiring: Wiring, found: Sequence[Finding]
+    ) -> tuple[dict[int, SourceLine], list[str]]:
+        if self._is_first_run:
+            return {}, []
+        program, driven = self.circuit.program, self.recording.changes.keys() - {CLKO}
+        wires = {**self.circuit.signals, **{pin: wire.signal for pin, wire in wiring.wires.items()}}
+        driven -= {wires[pin] for pin in wiring.outputs}
+        signals = {
+            name: pin for name, pin in wires.items() if name in trace.waves and pin in driven
+        }
+        clocks = pwm_clocks(wiring.part)
+        queries = [query_for(each, trace, signals, clocks, self._warnings) for each in found]
+        has_alarm = any(each.severity != "note" for each in found)
+        advice = program.advice_on_lines() if has_alarm else ""
+        return find_lines(program, queries, self._child.repeat), [advice] if advice else []
 
     def _first_run_notes(self) -> Iterator[str]:
         if not (first := self._first_run):
@@ -212,6 +366,8 @@ class Run:
                 for pins in (undriven, spare)
             )
             yield f"The firmware never drove {never}. It did drive {did}."
+        if overruled := sorted(map(program.label, recording.set_pins & recording.outputs)):
+            yield f"The firmware makes {listed(overruled)} an output, which overrules what was set."
         if not wiring.outputs and (self.faults or has_guesses) and self.circuit.has_one_chain:
             yield (
                 "The firmware cannot read the chips, because none of their outputs is wired. "
@@ -275,7 +431,7 @@ class Run:
             raise TlcemuError(
                 printable(
                     f"{program.path} drove no pin in {format_time(self.now)}. "
-                    "Check that it makes its pins outputs, or give a longer --for"
+                    "Check that it makes its pins outputs"
                 )
             )
         signals = {name: signals[name] for name in sorted(signals, key=_by_number)}
@@ -289,27 +445,12 @@ def _by_number(name: str) -> tuple[int, str]:
     return len(name), name
 
 
-def _run_open_loop(
-    circuit: FirmwareCircuit, longest: int, is_stopped: Callable[[], bool]
-) -> Report:
-    """Runs without the chips, and doubles the time until there is a latch to guess from."""
-    with (
-        closing(Run(circuit.without_outputs(), 0)) as run,
-        progress.task("Running once without the chips, to find their wiring"),
-    ):
-        failure = None
-        while True:
-            try:
-                for _ in run.play(min(max(_FIRST_RUN, 2 * run.now), longest)):
-                    if is_stopped():
-                        break
-            except TlcemuError as error:
-                # Firmware may give up when the chips do not answer. What it sent may be enough.
-                failure = error
-            is_over = failure or is_stopped() or run.now >= longest or run.has_ended or run.was_cut
-            try:
-                if (report := run.report()).replay.latches or is_over:
-                    return report
-            except TlcemuError as error:
-                if is_over:
-                    raise failure or error from None
+def _is_idle(replay: Replay) -> bool:
+    """Whether the chips took nothing new in the second half of the run."""
+    middle, last = (replay.trace.start + replay.trace.end) // 2, {}
+    for latch in reversed(replay.latches):
+        if last.setdefault(latch.register, latch.bits) != latch.bits:
+            return False
+        if latch.time < middle:
+            break
+    return True

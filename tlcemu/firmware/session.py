@@ -13,7 +13,8 @@ from tlcemu.chips import get_part
 from tlcemu.errors import TlcemuError
 from tlcemu.files import StrPath
 from tlcemu.firmware.circuit import FirmwareCircuit, open_program
-from tlcemu.firmware.recording import CLKO
+from tlcemu.firmware.i2c import I2cBus, I2cDevice
+from tlcemu.firmware.inputs import SerialInput, pin_input
 from tlcemu.firmware.run import Run
 from tlcemu.model.bits import Bits
 from tlcemu.model.chain import ChainModel, Value, chip_values
@@ -44,12 +45,14 @@ class Firmware:
         mcu: str | None = None,
         clock_hz: float | None = None,
         board: str | None = None,
+        i2c: Iterable[str | I2cDevice] = (),
     ) -> None:
         self.part, self.chain = get_part(chip), chain
         program = open_program(Path(path), mcu, clock_hz, board)
-        self._run = Run(
-            FirmwareCircuit.of(program, self.part, chain, pins, ties, display), _time(TIMEOUT)
-        )
+        bus = I2cBus(i2c)
+        pins = bus.take_pins(program, pins)
+        circuit = FirmwareCircuit.of(program, self.part, chain, pins, ties, display)
+        self._run = Run(circuit, _time(TIMEOUT), i2c=bus)
         self._text_read = 0
 
     def __enter__(self) -> Self:
@@ -117,19 +120,24 @@ class Firmware:
         return self.serial[start : self._text_read]
 
     @type_checked
-    def send(self, data: str | bytes | bytearray) -> None:
-        """Sends to the firmware's serial port, at its baud rate, as time passes."""
-        self._run.request.send += data.encode() if isinstance(data, str) else data
+    def send(self, data: str | bytes | bytearray, at: str | None = None) -> None:
+        """Sends to the serial port at its baud rate, from now or from a time after power-on."""
+        if data:
+            data = data.encode() if isinstance(data, str) else bytes(data)
+            self._run.give(SerialInput(self._start(at), data))
 
     @type_checked
-    def set_pin(self, pin: str | int, level: int | None) -> None:
-        """Drives an input of the microcontroller to 0 or 1. None lets go of it."""
-        if level not in (0, 1, None):
-            raise TlcemuError(f"a pin is driven to 0 or 1, or let go with None, not {level!r}")
-        name = self._run.circuit.program.pin(str(pin))
-        if name == CLKO:
-            raise TlcemuError(f"{pin} is the clock output, so it cannot be driven. Use another pin")
-        self._run.request.levels.append((name, Z if level is None else int(level)))
+    def set_pin(self, pin: str | int, level: int | str | None, at: str | None = None) -> None:
+        """Drives an input to 0, 1 or a voltage such as `"2.5V"`. None lets go of it."""
+        if not isinstance(level, str):
+            level = "float" if level is None else str(int(level))
+        self._run.give(pin_input(self._run.circuit.program, str(pin), level, self._start(at)))
+
+    @type_checked
+    def read_pin(self, pin: str | int) -> int | None:
+        """The level of any pin of the microcontroller, or None if it floats."""
+        level = self._run.recording.level(self._run.circuit.program.pin(str(pin)))
+        return None if level == Z else level
 
     @type_checked
     def set_fault(self, kind: str, value: int, chip: int = 0) -> None:
@@ -164,6 +172,12 @@ class Firmware:
     ) -> Report:
         """What `tlcemu check` makes of the run so far."""
         return self._run.report(allow=allow, rext=rext, expect=expect)
+
+    def _start(self, at: str | None) -> int:
+        if (time := self.now if at is None else _time(at)) < self.now:
+            now = format_time(self.now)
+            raise TlcemuError(f"{at} has passed: the run is at {now}. Give a later time, or none")
+        return time
 
     def _register(self, name: str | None) -> Register:
         return self.part.registers[0] if name is None else self.part.register(name)

@@ -26,10 +26,12 @@ _STEADY = 0.95
 
 
 @contextmanager
-def watching(run: Run, duration: int, quiet: bool) -> Iterator[Callable[[], None]]:
+def watching(
+    run: Run, duration: int, quiet: bool, prints_serial: bool
+) -> Iterator[Callable[[], None]]:
     """Yields the function to call after each slice."""
     out = terminal.console()
-    serial = _SerialLines(run, out)
+    serial = _SerialLines(run, out, prints_serial)
     try:
         if out.is_terminal and not out.is_dumb_terminal and not quiet:
             with Live(console=out, auto_refresh=False, transient=True) as live:
@@ -50,13 +52,13 @@ def watching(run: Run, duration: int, quiet: bool) -> Iterator[Callable[[], None
 
 
 class _SerialLines:
-    def __init__(self, run: Run, out: Console) -> None:
-        self._run, self._out = run, out
+    def __init__(self, run: Run, out: Console, is_shown: bool) -> None:
+        self._run, self._out, self._is_shown = run, out, is_shown
         self._done = 0
 
     @property
     def unfinished(self) -> str:
-        return self._run.serial[self._done :]
+        return self._run.serial[self._done :] if self._is_shown else ""
 
     def print_new(self) -> None:
         new = self.unfinished

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -48,4 +49,5 @@ def _floats_every_pin(restart: Symptom) -> Symptom:
 Rule("restart", Stage.RECORDING, on_event=_floats_every_pin)
 Rule("pin-conflict", Stage.RECORDING)
 Rule("floating-ss", Stage.RECORDING)
+Rule("spi-asleep", Stage.RECORDING, on_event=partial(replace, explains=(Reach(Topic.ABSENCE),)))
 Rule("script-blocked", Stage.RECORDING)

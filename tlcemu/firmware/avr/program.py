@@ -3,10 +3,12 @@
 from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from tlcemu.check.finding import SourceLine
 from tlcemu.circuit.live import LiveChain
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.errors import TlcemuError
@@ -19,6 +21,9 @@ from tlcemu.firmware.recording import CLKO
 from tlcemu.parts import Part, Pin, Role
 from tlcemu.trace import edge_order
 from tlcemu.units import format_rate
+
+if TYPE_CHECKING:
+    from tlcemu.firmware.avr.debug_info import DebugInfo
 
 DEFAULT_CLOCK_HZ = 16e6
 _CLOCK_RANGE_HZ = (1e3, 32e6)
@@ -41,6 +46,15 @@ class AvrProgram(Program):
     def pin(self, name: str) -> str:
         pin = self._device.pin(name)
         return CLKO if pin == self._device.clock_output and self._image.has_clock_output else pin
+
+    def input_pin(self, name: str) -> str:
+        if name.upper() in self._device.analog_only:
+            return name.upper()
+        if (pin := self.pin(name)) == CLKO:
+            raise TlcemuError(
+                f"{name} is the clock output, so it cannot be driven. Use another pin"
+            )
+        return pin
 
     def label(self, pin: str) -> str:
         return self._device.labels.get(pin, pin)
@@ -75,6 +89,31 @@ class AvrProgram(Program):
     def advice_on_pwm_clock(self, pin: str) -> str:
         label = self.label(self._device.clock_output)
         return f"If the CKOUT fuse gives it the AVR's clock on {label}, say so: --pin {pin}=CLKO. "
+
+    @cached_property
+    def _debug_info(self) -> "DebugInfo":
+        from tlcemu.firmware.avr.debug_info import DebugInfo
+
+        return DebugInfo(self._image.elf)
+
+    @property
+    def has_lines(self) -> bool:
+        return bool(self._image.elf) and self._debug_info.has_lines
+
+    def advice_on_lines(self) -> str:
+        if not self._image.elf:
+            return "Run the ELF file, and not the hex file, to get each finding's source line."
+        if not self.has_lines:
+            return "Compile and link with -gdwarf-2 to get each finding's source line."
+        if not self._debug_info.has_inlined_calls:
+            return "The file has STABS, in which an inlined call has no line. Build with -gdwarf-2."
+        return ""
+
+    def setup_for_lines(self) -> dict[str, Any]:
+        return {"functions": self._debug_info.functions}
+
+    def source_line(self, place: list[int]) -> SourceLine | None:
+        return self._debug_info.source(place)
 
     def _records_clock(self, wiring: Wiring) -> bool:
         pins = {wire.signal: pin for pin, wire in wiring.wires.items()}

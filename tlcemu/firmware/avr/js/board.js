@@ -14,11 +14,18 @@ class Board {
     this.pauseOn = null;
     this.pauseOnSerial = false;
     this.printed = [];
+    this.printedTicks = []; // For the start of each line: its place in `printed`, and its tick.
+    this.portOutput = []; // What the first serial port has printed.
+    this.usesUsb = false; // Then USB is the first serial port.
     this.toReceive = [];
+    this.volts = new Map();
+    this.reads = { serial: new Set(), pin: new Set(), analog: new Set(), i2c: new Set() };
+    this.onWarning = null;
     this.notes = new Set();
     this.warnings = new Map(); // Those of this slice, by their messages.
     this.warnedOnce = new Set();
     this.uartPins = new Set();
+    this.otherPins = new Set(); // Others that are none of the chips' inputs.
     this.spiBuses = new Map(); // The names of the pins of each SPI that has sent, by its clock.
     this.labels = labels;
     this.pins = new Map(Object.keys(labels).map((name) => [name, new PortPin(this, name)]));
@@ -58,6 +65,7 @@ class Board {
   warn(rule, message, cycle = this.now) {
     if (!this.warnings.has(message)) this.warnings.set(message, [rule, message, []]);
     this.warnings.get(message)[2].push(cycle - this.sliceStart);
+    this.onWarning?.(rule, cycle);
   }
 
   /** For a state that lasts, rather than an event. */
@@ -66,7 +74,23 @@ class Board {
     this.warnedOnce.add(message);
   }
 
-  print(byte) {
+  noteRead(kind, what) {
+    this.reads[kind].add(what);
+  }
+
+  /** A pin of no board, which records when an SPI is sending on this clock. */
+  busyPin(clock) {
+    const name = `${clock.name} busy`;
+    if (!this.pins.has(name)) this.pins.set(name, new PortPin(this, name));
+    this.otherPins.add(name);
+    return this.pins.get(name);
+  }
+
+  print(byte, isFirstPort) {
+    if ((this.printed.at(-1) ?? 10) === 10) {
+      this.printedTicks.push([this.printed.length, this.now - this.sliceStart]);
+    }
+    if (isFirstPort) this.portOutput.push(byte);
     this.printed.push(byte);
     if (this.pauseOnSerial) this.pause();
   }

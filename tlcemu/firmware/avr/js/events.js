@@ -3,9 +3,9 @@
 
 /** The form in which avr8js keeps an interrupt. A `constant` one is not cleared by its handler. */
 class Interrupt {
-  constructor(cpu, vector, [flagRegister, flagBit], [enableRegister, enableBit], constant) {
+  constructor(cpu, address, [flagRegister, flagBit], [enableRegister, enableBit], constant) {
     this.cpu = cpu;
-    this.address = 2 * vector;
+    this.address = address;
     this.flagRegister = flagRegister;
     this.flagMask = 1 << flagBit;
     this.enableRegister = enableRegister;

@@ -3,8 +3,10 @@
 
 const fs = require("node:fs");
 const { attachAbsent } = require("./absent");
+const { attachAdc } = require("./adc");
 const { Board } = require("./board");
 const { Crash, NotSimulated } = require("./errors");
+const { I2cBus, attachI2cPins, attachTwi } = require("./i2c");
 const { loadProgram } = require("./instructions");
 const { Mcu } = require("./mcu");
 const { attachPorts, attachPinInterrupts } = require("./ports");
@@ -42,6 +44,14 @@ eeprom.set(Buffer.from(setup.eeprom, "base64"));
 let mcu = null;
 let listen = null;
 let time = 0;
+let tick = 0;
+const timeOf = (cycle) => time + Math.round((cycle - board.sliceStart) * tick);
+const i2c = new I2cBus(board, setup.i2c, (call) => {
+  write(Buffer.from(JSON.stringify({ ...call, time: timeOf(board.now) }) + "\n"));
+  return readRequest();
+});
+const locator = setup.locate && new (require("./locator").Locator)(setup.locate, timeOf);
+locator?.followCalls(program, setup.functions);
 write(Buffer.from("{}\n"));
 
 function reset() {
@@ -55,7 +65,14 @@ function reset() {
   attachSpi(mcu);
   listen = attachUsarts(mcu);
   attachSystem(mcu, eeprom, before !== null);
+  attachAdc(mcu);
+  attachTwi(mcu, i2c);
+  const { SDA = device.i2c[0], SCL = device.i2c[1] } = setup.i2c_pins;
+  if (setup.i2c.length) attachI2cPins(mcu, i2c, [SDA, SCL]);
+  if (device.has_usb) require("./usb").attachUsb(mcu);
+  const fastChannels = device.has_usb ? require("./fast_timer").attachFastTimer(mcu) : [];
   attachAbsent(mcu);
+  locator?.attach(mcu, fastChannels);
   mcu.onClockChange.push(() => clockRuns() !== board.clockRuns && board.pause());
 }
 
@@ -67,12 +84,11 @@ function clockRuns() {
 function runSlice(request) {
   board.sliceStart = board.now;
   if (mcu === null || mcu.mustReset) reset();
-  const reply = { start: time, tick: 1e12 / mcu.hz };
+  tick = 1e12 / mcu.hz;
+  const reply = { start: time, tick };
   for (const [kind, value, chip] of request.faults) board.setFault(kind, value, chip);
-  for (const [name, level] of request.levels) {
-    board.pins.get(name).outside = level;
-    board.pins.get(name).update();
-  }
+  for (const [name, level] of request.levels) board.pins.get(name)?.setOutside(level);
+  for (const [name, volts] of request.volts) board.volts.set(name, volts);
   for (const byte of Buffer.from(request.send, "base64")) board.toReceive.push(byte);
   listen();
   board.paused = false;
@@ -89,7 +105,7 @@ function runSlice(request) {
     mcu.advance(mcu.cpu.cycles);
   }
   if (board.clockRuns) reply.clock_pulses = board.now - board.sliceStart;
-  time += Math.round((board.now - board.sliceStart) * reply.tick);
+  time = timeOf(board.now);
   return reply;
 }
 
@@ -102,9 +118,14 @@ for (;;) {
     changes: changed.map((pin) => [pin.name, pin.count]),
     runs: changed.filter((pin) => pin.runs.length).map((pin) => [pin.name, pin.runs.splice(0)]),
     serial: Buffer.from(board.printed.splice(0)).toString("base64"),
+    serial_ticks: board.printedTicks.splice(0),
+    port_output: Buffer.from(board.portOutput.splice(0)).toString("base64"),
+    unread: board.toReceive.length,
+    reads: Object.entries(board.reads).flatMap(([kind, all]) => [...all].map((at) => [kind, at])),
+    places: locator?.places,
     notes: [...board.notes],
     warnings: [...board.warnings.values()],
-    uart_pins: [...board.uartPins],
+    uart_pins: [...board.uartPins, ...board.otherPins],
     spi_buses: [...board.spiBuses.values()],
     outputs: changed.filter((pin) => pin.hasDriven).map((pin) => pin.name),
   });

@@ -32,6 +32,7 @@ class Mcu {
     this.eager = false; // Whether a pin change may matter to the CPU at once.
     this.sleepMode = -1;
     this.onClockChange = []; // Called after sleep or power reduction has stopped or started clocks.
+    this.ownClockAlarms = []; // Those that the clock's prescaler does not slow.
     this.enabledAt = -1;
     this.lastVector = 0;
     this.lastVectorAt = -Infinity;
@@ -47,7 +48,8 @@ class Mcu {
 
   /** `flag` and `enable` are each a register's address and a bit's number. */
   interrupt(name, flag, enable, constant = false) {
-    return new Interrupt(this.cpu, this.device.vectors.indexOf(name), flag, enable, constant);
+    const address = this.device.vector_words * this.device.vectors.indexOf(name);
+    return new Interrupt(this.cpu, address, flag, enable, constant);
   }
 
   /** A register of interrupt flags, each of which is cleared by writing 1 to it. */
@@ -64,6 +66,23 @@ class Mcu {
   /** Whether the power reduction registers leave a peripheral on. Bits 8 and up are in PRR1. */
   isPowered(bit) {
     return !((this.data[0x64 + (bit >> 3)] >> (bit & 7)) & 1);
+  }
+
+  /** Holds a source's events while power reduction, or a sleep deeper than Idle, stops its clock. */
+  followIoClock(source, powerBit, onStop) {
+    let left = null;
+    this.onClockChange.push(() => {
+      const { now } = this.board;
+      const runs = this.sleepMode <= IDLE && this.isPowered(powerBit);
+      if (!runs && source.due < Infinity) {
+        left = [source.due - now, source.wake - now];
+        source.due = source.wake = Infinity;
+        onStop?.();
+      } else if (runs && left !== null) {
+        [source.due, source.wake] = left.map((cycles) => now + cycles);
+        left = null;
+      }
+    });
   }
 
   /** A source is added when it first has an event, which keeps the list short. */
@@ -192,7 +211,7 @@ class Mcu {
     cpu.cycles += response - 2; // avr8js counts two.
     if (!interrupt.constant) cpu.clearInterrupt(interrupt);
     interrupt.onTaken?.();
-    this.lastVector = interrupt.address / 2;
+    this.lastVector = interrupt.address / this.device.vector_words;
     this.lastVectorAt = cpu.cycles;
     this.checkStack();
   }

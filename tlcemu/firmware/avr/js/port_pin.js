@@ -36,6 +36,7 @@ class PortPin {
     this.pullUp = 0;
     this.forcedDdr = -1; // A peripheral may take over the direction, and the level.
     this.forcedPort = -1;
+    this.owner = null; // The name of its use, while the SPI or a USART has it.
     this.watchers = null; // Called when `value` changes.
     this.onLevel = null; // Called when `level` changes.
     this.update();
@@ -46,6 +47,18 @@ class PortPin {
     this.forcedPort = level;
     if (!this.drives || level < 0) this.update();
     else if (level !== this.level) this.change(level);
+  }
+
+  setOutside(level) {
+    this.outside = level;
+    this.update();
+  }
+
+  /** Records a level and does no more. */
+  record(level) {
+    if (this.count === this.changes.length) this.grow();
+    this.changes[this.count++] = ((this.board.now - this.board.sliceStart) << 2) | level;
+    this.level = level;
   }
 
   watch(watcher) {
@@ -75,9 +88,7 @@ class PortPin {
 
   change(level) {
     const board = this.board;
-    if (this.count === this.changes.length) this.grow();
-    this.changes[this.count++] = ((board.now - board.sliceStart) << 2) | level;
-    this.level = level;
+    this.record(level);
     if (this.chipInputs) board.show(this.chipInputs, level);
     if (this.onLevel !== null) this.onLevel();
     const value = level === Z ? this.floatsTo : level;

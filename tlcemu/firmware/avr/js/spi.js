@@ -8,6 +8,11 @@ const [SPE, DORD, MSTR] = [0x40, 0x20, 0x10];
 const [SPIF, WCOL, SPI2X] = [0x80, 0x40, 0x01];
 const POWER_BIT = 2;
 const EDGES = 2 * 8;
+// prettier-ignore
+const SLEEP_MODES = [
+  "Idle", "ADC noise reduction", "power-down", "power-save", "a reserved", "a reserved", "standby",
+  "extended standby",
+];
 
 const REVERSED = Uint8Array.from({ length: 256 }, (_, byte) =>
   parseInt([...byte.toString(2).padStart(8, "0")].reverse().join(""), 2),
@@ -15,7 +20,7 @@ const REVERSED = Uint8Array.from({ length: 256 }, (_, byte) =>
 
 /** Shifts one byte at a time. A USART in SPI mode has one too. */
 class Shifter {
-  constructor(mcu, [clock, output, input, select], done) {
+  constructor(mcu, [clock, output, input, select], powerBit, done) {
     this.due = Infinity;
     this.wake = Infinity;
     this.isUsed = false;
@@ -31,12 +36,23 @@ class Shifter {
     this.halfPeriod = 1;
     this.edge = 0;
     this.bits = 0;
+    this.busy = mcu.board.busyPin(clock);
+    mcu.followIoClock(this, powerBit, () => {
+      if (mcu.sleepMode <= 0) return;
+      mcu.board.warn(
+        "spi-asleep",
+        `The firmware sleeps in ${SLEEP_MODES[mcu.sleepMode]} mode while the SPI is sending. ` +
+          "That stops the SPI's clock, so the byte does not end and its interrupt cannot wake " +
+          "the AVR. Wait for the byte first, or sleep in Idle mode.",
+      );
+    });
   }
 
   start(byte, now) {
     this.bits = this.lowBitFirst ? REVERSED[byte] : byte;
     if (!this.isUsed) this.mcu.board.spiBuses.set(this.clock, this.names);
     this.mcu.use(this);
+    this.busy.record(1);
     this.edge = 0;
     this.due = now + this.halfPeriod;
     this.wake = now + EDGES * this.halfPeriod;
@@ -44,6 +60,7 @@ class Shifter {
   }
 
   stop() {
+    if (this.busy.level === 1) this.busy.record(0);
     this.due = this.wake = Infinity;
   }
 
@@ -121,7 +138,7 @@ function attachSpi(mcu) {
   let endedAt = -1;
   let flagsSeen = 0;
   let master = false;
-  const shifter = new Shifter(mcu, [sck, mosi, miso, ss], (received) => {
+  const shifter = new Shifter(mcu, [sck, mosi, miso, ss], POWER_BIT, (received) => {
     data[SPDR] = received;
     endedAt = board.now;
     interrupt.set(true);
@@ -142,6 +159,9 @@ function attachSpi(mcu) {
     shifter.halfPeriod = [2, 8, 32, 64][control & 3] >> (data[SPSR] & SPI2X);
     if (!master) shifter.stop();
     if (master !== wasMaster) {
+      for (const [name, pin] of Object.entries({ SCK: sck, MOSI: mosi, MISO: miso })) {
+        pin.owner = master ? `the SPI's ${name}` : null;
+      }
       miso.forcedDdr = master ? 0 : -1;
       miso.update();
       mosi.force(master ? 0 : -1);

@@ -12,6 +12,7 @@ function attachEeprom(mcu, memory) {
   const ready = mcu.interrupt("EE_READY", [EECR, 1], [EECR, 3], true);
   ready.inverseFlag = true;
   const writing = mcu.alarm(() => ready.set(true));
+  mcu.ownClockAlarms.push(writing);
   let unlockedUntil = -1;
   mcu.onWrite(EECR, (value, mask) => {
     const address = ((data[EEARH] << 8) | data[EEARL]) % memory.length;
@@ -51,6 +52,7 @@ function attachWatchdog(mcu) {
     mcu.mustReset = true;
     board.pause();
   });
+  mcu.ownClockAlarms.push(alarm);
   // With both actions enabled, the first time-out interrupts and the next one resets.
   interrupt.onTaken = () => data[WDTCSR] & WDE && (data[WDTCSR] &= ~WDIE);
   mcu.cpu.onWatchdogReset = () => restart(mcu.cpu.cycles);
@@ -76,7 +78,11 @@ function attachClockControl(mcu) {
     if (value === 0x80) unlockedUntil = board.now + 4;
     else if (board.now <= unlockedUntil) {
       data[CLKPR] = Math.min(value & 0x0f, 8);
-      mcu.hz = fullSpeed / 2 ** data[CLKPR];
+      const hz = fullSpeed / 2 ** data[CLKPR];
+      for (const alarm of mcu.ownClockAlarms) {
+        alarm.set(board.now + Math.ceil(((alarm.due - board.now) * hz) / mcu.hz));
+      }
+      mcu.hz = hz;
       board.pause(); // All cycles of a slice have one length.
     }
   });

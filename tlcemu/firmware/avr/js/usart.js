@@ -2,12 +2,38 @@
 "use strict";
 
 const { NotSimulated } = require("./errors");
+const { testedBits } = require("./ports");
 const { Shifter } = require("./spi");
 
-const [RXEN, TXEN] = [0x10, 0x08];
+const [RXCIE, RXEN, TXEN] = [0x80, 0x10, 0x08];
+const [RETI, STS] = [0x9518, 0x9200];
 const [TXC, U2X_AND_MPCM] = [0x40, 0x03];
 const [ASYNCHRONOUS, SPI_MASTER] = [0, 3];
 const RECEIVE_BUFFER = 2;
+
+/**
+ * Notes that the firmware listens, once it reads a variable that the receiver's handler stores.
+ * The Arduino core turns the receiver on for every sketch that prints.
+ */
+function noteListening(mcu, interrupt) {
+  const { board, cpu, device } = mcu;
+  const words = cpu.progMem;
+  const jump = words[interrupt.address];
+  const isLong = (jump & 0xfe0e) === 0x940c;
+  let pc = isLong ? words[interrupt.address + 1] : interrupt.address + 1 + ((jump << 20) >> 20);
+  const stores = [];
+  for (pc &= words.length - 1; pc < words.length && words[pc] !== RETI; pc++) {
+    if ((words[pc] & 0xfe0f) === STS && words[++pc] >= device.ram_start) stores.push(words[pc]);
+  }
+  if (!stores.length) board.noteRead("serial", null);
+  for (const address of stores) {
+    cpu.readHooks[address] = () => {
+      board.noteRead("serial", null);
+      cpu.readHooks[address] = null;
+      return cpu.data[address];
+    };
+  }
+}
 
 function attachUsart(mcu, facts, number) {
   const { board, data } = mcu;
@@ -22,6 +48,7 @@ function attachUsart(mcu, facts, number) {
   const mode = () => data[UCSRC] >> 6;
   const divider = () => (((data[UBRRH] & 0x0f) << 8) | data[UBRRL]) + 1;
   const bitCycles = () => divider() * (data[UCSRA] & 2 ? 8 : 0x10);
+  const isFirstPort = () => number === 0 && !board.usesUsb;
   const incoming = [];
   let waiting = -1; // The byte in the transmit buffer.
   let busy = false;
@@ -52,7 +79,7 @@ function attachUsart(mcu, facts, number) {
       shifter.halfPeriod = divider();
       shifter.start(byte, board.now);
     } else if (mode() === ASYNCHRONOUS) {
-      board.print(byte);
+      board.print(byte, isFirstPort());
       board.uartPins.add(txd.name);
       levels = frame(byte);
       sendBit();
@@ -64,7 +91,8 @@ function attachUsart(mcu, facts, number) {
     transmitter.set(board.now + bitCycles());
   };
   const transmitter = mcu.alarm(sendBit);
-  const shifter = new Shifter(mcu, [xck, txd, rxd], (byte) => {
+  mcu.followIoClock(transmitter, facts.power_bit);
+  const shifter = new Shifter(mcu, [xck, txd, rxd], facts.power_bit, (byte) => {
     receive(byte);
     sendNext();
   });
@@ -73,11 +101,13 @@ function attachUsart(mcu, facts, number) {
   let clocking = false;
   const drivePins = () => {
     rxd.forcedDdr = data[UCSRB] & RXEN ? 0 : -1;
+    rxd.owner = data[UCSRB] & RXEN ? "the serial port's RXD" : null;
     rxd.update();
     if (busy) return;
     const enabled = (data[UCSRB] & TXEN) > 0;
     if (enabled !== txd.forcedDdr > 0) {
       txd.forcedDdr = enabled ? 1 : -1;
+      txd.owner = enabled ? "the serial port's TXD" : null;
       txd.force(enabled ? 1 : -1);
     }
     if (clocking || mode() === SPI_MASTER) xck.force(mode() === SPI_MASTER ? shifter.polarity : -1);
@@ -85,14 +115,27 @@ function attachUsart(mcu, facts, number) {
   };
 
   // What a test sends waits until the firmware has turned the first USART's receiver on.
+  let arriving = []; // The rest of the frame, if an interrupt looks at RXD.
+  let wasClocked = false;
+  const isClocked = () => mcu.sleepMode <= 0 && mcu.isPowered(facts.power_bit);
   const receiver = mcu.alarm(() => {
-    receive(board.toReceive.shift());
+    if (arriving.length) {
+      rxd.setOutside(arriving.shift());
+      return receiver.set(board.now + bitCycles());
+    }
+    const byte = board.toReceive.shift();
+    if (wasClocked && isClocked()) receive(byte);
+    else board.notes.add("Serial input was lost, as sleep or PRR had stopped the USART's clock.");
     listen();
   });
   const listen = () => {
-    const ready = number === 0 && data[UCSRB] & RXEN && mode() === ASYNCHRONOUS;
+    const ready = isFirstPort() && data[UCSRB] & RXEN && mode() === ASYNCHRONOUS;
+    if (ready && rxd.watchers !== null && receiver.due === Infinity) rxd.setOutside(1);
     if (ready && board.toReceive.length && receiver.due === Infinity) {
-      receiver.set(board.now + frame(0).length * bitCycles());
+      const levels = frame(board.toReceive[0]);
+      wasClocked = isClocked();
+      arriving = rxd.watchers === null ? [] : levels;
+      receiver.set(board.now + (arriving.length ? 1 : levels.length * bitCycles()));
     }
   };
 
@@ -103,6 +146,7 @@ function attachUsart(mcu, facts, number) {
     if (value & TXC) sent.set(false);
   });
   mcu.onWrite(UCSRB, (value) => {
+    if (isFirstPort() && value & ~data[UCSRB] & RXCIE) noteListening(mcu, received);
     data[UCSRB] = value;
     if (!(value & RXEN)) incoming.length = 0;
     received.set(incoming.length > 0);
@@ -125,6 +169,11 @@ function attachUsart(mcu, facts, number) {
     empty.set(false);
     if (!busy) sendNext();
   });
+  // Firmware that polls for input tests RXC straight after it has read UCSRA.
+  mcu.cpu.readHooks[UCSRA] = () => {
+    if (testedBits(mcu.cpu) & 0x80 && isFirstPort()) board.noteRead("serial", null);
+    return data[UCSRA];
+  };
   mcu.onRead(UDR, () => {
     data[UDR] = incoming.shift() ?? data[UDR];
     received.set(incoming.length > 0);
