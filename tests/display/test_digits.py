@@ -1,11 +1,16 @@
 import json
+from types import SimpleNamespace
 
 import pytest
+from amaranth import Module, Signal
+from amaranth.sim import Simulator
 
 from tests.display.panels import Signals, alarms, saved
 from tlcemu.capture import write_vcd
 from tlcemu.check import check
 from tlcemu.errors import TlcemuError
+from tlcemu.firmware import Firmware
+from tlcemu.sim import attach_amaranth
 from tlcemu.units import MS, US
 
 FONT = (0x3F, 0x06, 0x5B, 0x4F, 0x66, 0x6D, 0x7D, 0x07, 0x7F, 0x6F)
@@ -86,3 +91,43 @@ R     R       .     R
 """
         in tlcemu(*arguments).stdout
     )
+
+
+def test_firmware_reads_digits_whose_rows_come_from_a_74hc595(tmp_path):
+    (tmp_path / "count.py").write_text(
+        "from machine import Pin, SPI\nimport time\n"
+        "spi, le, oe = SPI(0), Pin(4, Pin.OUT, value=0), Pin(5, Pin.OUT, value=1)\n"
+        "while True:\n"
+        "    for row, digit in enumerate(divmod(18 + time.ticks_ms() // 20, 10)):\n"
+        f"        spi.write(bytes([{FONT}[digit], 1 << row]))\n"
+        "        oe.on(); le.on(); le.off(); oe.off(); time.sleep_ms(1)\n"
+    )
+    display = saved(tmp_path, 'rows = {outputs = "0-1", 74hc595.position = "before"}\n[[digits]]')
+    pins = {"SDI": 19, "CLK": 18, "LE": 4, "OE": 5}
+    with Firmware(tmp_path / "count.py", "tlc5916", pins=pins, display=display) as board:
+        board.run_for("35ms")
+        assert board.digits() == "19"
+        board.run_for("20ms")
+        assert (board.digits(), alarms(board.report())) == ("20", [])
+        with pytest.raises(TlcemuError, match="74HC595"):
+            board.values()
+
+
+def test_the_kit_reads_digits(tmp_path):
+    design = SimpleNamespace(**{name: Signal() for name in ("sdi", "clk", "le")}, oe=Signal(init=1))
+    sim, read = Simulator(Module()), []
+
+    async def bench(ctx):
+        for digit in (3, 7):
+            bits = [FONT[digit] >> n & 1 for n in reversed(range(8))]
+            steps = [step for bit in bits for step in (("sdi", bit), ("clk", 1), ("clk", 0))]
+            for name, level in (*steps, ("le", 1), ("le", 0), ("oe", 0)):
+                await ctx.delay(1e-6)
+                ctx.set(getattr(design, name), level)
+            await ctx.delay(1e-6)
+            read.append(chips.digits())
+
+    with attach_amaranth(sim, design, "tlc5916", display=saved(tmp_path, "[[digits]]")) as chips:
+        sim.add_testbench(bench)
+        sim.run()
+    assert read == ["3", "7"]

@@ -73,7 +73,7 @@ def test_a_slow_scan_flickers_unless_it_is_an_animation(lit, expected):
     assert [severity for severity, _ in said(report, "row-scan")] == expected
 
 
-@pytest.mark.parametrize(("resumes", "text"), [(0, "to the end, for 100 ms"), (2, "for 100 ms")])
+@pytest.mark.parametrize(("resumes", "text"), [(0, "to the end, for 100."), (2, "for 100.")])
 def test_a_scan_that_stops_on_a_lit_row(resumes, text):
     signals = matrix()
     signals.light(99_900 * US)

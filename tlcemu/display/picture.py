@@ -246,7 +246,7 @@ class Picture:
     @cached_property
     def turn_times(self) -> Times:
         """When each turn starts, and at the end when the last one ends."""
-        return self.bounds[np.append(self.turn_starts, -1)]
+        return np.append(self.bounds[self.turn_starts], self.bounds[-1])
 
     @cached_property
     def visits(self) -> Visits:

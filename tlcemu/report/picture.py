@@ -60,9 +60,11 @@ def summary(picture: Picture) -> str:
     facts = [counted(len(placement.digits), "digit") if placement.digits else pixels]
     facts += [counted(chains, "chain")] * (chains > 1)
     facts += [f"{counted(placement.rows, 'row')} scanned"] * bool(picture.display.rows)
+    if placement.digits and not picture.display.rows:
+        return ", ".join(facts)
     if picture.refresh_hz:
         facts.append(f"refreshed at {format_rate(float(f'{picture.refresh_hz:.3g}'))}")
-    elif picture.display.rows or not placement.digits:
+    else:
         facts.append("too few refreshes to measure their rate")
     return ", ".join(facts)
 

@@ -289,7 +289,7 @@ def _refuse_decoded_table(rows: Sequence[Row]) -> None:
 
 def _settings(rows: Sequence[Row]) -> dict[str, Row]:
     """The first rows by their first cells, in lower case, with one name for each kind of unit."""
-    settings = {}
+    settings: dict[str, Row] = {}
     for row in filter(None, rows[:_SETTING_ROWS]):
         if unit := _UNIT_SETTING.fullmatch(row[0]):
             key = "volts unit" if unit[1][0] in "vyVY" else "time unit"
