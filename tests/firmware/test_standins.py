@@ -1,5 +1,6 @@
 """The stand-ins do what the boards' own modules do, and refuse what those refuse."""
 
+import json
 import textwrap
 
 import pytest
@@ -278,3 +279,78 @@ def test_a_gpio_callback_is_debounced_and_does_not_hold_up_the_main_thread(scrip
         board.run_for("1ms")
     board.run_for("100ms")
     assert board.serial == "3\n2\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "printed"),
+    [
+        (
+            """
+            from machine import ADC, I2C
+            bus = I2C(0); bus.writeto_mem(0x68, 1, b"\\x59")
+            print(bus.scan(), bus.readfrom_mem(0x68, 1, 2).hex(), ADC(0).read_u16() // 655)
+            """,
+            "[104] 5912 25",
+        ),
+        (
+            """
+            import analogio, board
+            from adafruit_bus_device.i2c_device import I2CDevice
+            data = bytearray(3)
+            with I2CDevice(board.I2C(), 0x68) as clock:
+                clock.write_then_readinto(b"\\x01", data, in_start=1)
+            print(data.hex(), analogio.AnalogIn(board.GP26).value // 655)
+            """,
+            "003412 25",
+        ),
+        (
+            """
+            import smbus, time
+            bus = smbus.SMBus(1); bus.write_byte_data(0x68, 0, 0x59); time.sleep(1.1)
+            print(hex(bus.read_word_data(0x68, 0)))
+            """,
+            "0x3500",
+        ),
+    ],
+    ids=["machine", "busio", "smbus"],
+)
+def test_a_script_reads_a_clock_chip_and_a_knob(script, text, printed):
+    board = script(text, i2c=["ds3231@2025-01-01T12:34:00"])
+    board.set_pin(26, "0.825V")
+    assert board.run_until_text("\n") == printed + "\n"
+
+
+def test_a_waiting_script_is_told_each_flag_that_it_needs(script):
+    board = script("""
+        import machine, time
+        latch, button = machine.Pin(17, machine.Pin.OUT), machine.Pin(5, machine.Pin.IN, 1)
+        while button() and not machine.UART(0).any() and not machine.ADC(27).read_u16():
+            machine.I2C(0).scan()
+    """)
+    board.run_for("5ms")
+    notes = " ".join(board.report().notes)
+    assert all(flag in notes for flag in ("--set 5=low", "--set 27=1.5V", "--send", "--i2c"))
+
+
+def test_a_finding_names_the_script_s_own_line(tlcemu, tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib" / "pulses.py").write_text("def pulse(pin): pin(1); pin(0)")
+    text = """\
+        import time, pulses
+        from machine import PWM, SPI, Pin
+        spi, latch, blank = SPI(0), Pin(17, Pin.OUT, value=0), Pin(20, Pin.OUT, value=1)
+        def show(data):
+            spi.write(data)
+            pulses.pulse(latch)
+            time.sleep_ms(2)
+        PWM(blank, freq=10_000, duty_u16=30_000); time.sleep_ms(1)
+        for data in b"ab", b"cd", b"e", b"fg", b"hi":
+            show(data)
+    """
+    (tmp_path / "code.txt").write_text(textwrap.dedent(text))
+    pins = [f"--pin={pin}={at}" for pin, at in (PINS | {"BLANK": 20}).items()]
+    flags = ["--chip=tlc5928", "--chain=1", "--for=20ms", "--json", *pins]
+    found = json.loads(tlcemu("run", "code.txt", *flags, cwd=tmp_path).stdout)["findings"]
+    sources = {each["rule"]: each["source"] for each in found}
+    assert sources["bit-count"] == {"file": "code.txt", "line": 6, "function": "show"}
+    assert sources["unwritten"]["line"] == 8

@@ -11,6 +11,8 @@ has the pins of each SPI that has sent something.
 These parts of a reply may be absent. `serial_ticks` has an offset into `serial` and a tick for the
 start of each line. `port_output` is the part of `serial` that came from the first serial port, and
 `unread` counts the bytes that wait for it. `reads` has each input that the firmware has read.
+`remarks` are notes that explain no finding, and `task_raised` is an exception that a script has
+not yet handled.
 
 The setup has the `i2c` addresses that answer. For a transfer the process writes a line with `i2c`,
 `time`, `start`, and `write` or `read`, and is answered with a list of the bytes that it has read.
@@ -49,6 +51,7 @@ _PIPE_BYTES = 1 << 20
 class Launch(NamedTuple):
     command: process.Command
     setup: Mapping[str, Any]
+    env: Mapping[str, str] | None = None
 
 
 class Program(ABC):
@@ -127,7 +130,9 @@ class Child:
             self._log = stack.enter_context(tempfile.TemporaryFile())
             pipe = subprocess.PIPE
             self._process = stack.enter_context(
-                process.started(launch.command, stdin=pipe, stdout=pipe, stderr=self._log)
+                process.started(
+                    launch.command, env=launch.env, stdin=pipe, stdout=pipe, stderr=self._log
+                )
             )
             self._input, self._output = (
                 cast(IO[bytes], cast(Any, stream).buffer)

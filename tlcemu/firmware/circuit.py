@@ -20,8 +20,10 @@ def open_program(
     path: Path, mcu: str | None = None, clock_hz: float | None = None, board: str | None = None
 ) -> Program:
     if is_sketch(path):
-        elf, clock_hz = build_sketch(path, board, mcu, clock_hz)
-        return AvrProgram(elf, mcu, clock_hz)
+        sketch = build_sketch(path, board, mcu, clock_hz)
+        program = AvrProgram(sketch.elf, mcu, sketch.clock_hz)
+        program.path = sketch.main
+        return program
     if board is not None:
         raise TlcemuError("--board is for building an Arduino sketch. Leave it out")
     # CircuitPython also runs these two.

@@ -39,6 +39,7 @@ _IDE_TOOLS = (
 
 
 class BuiltSketch(NamedTuple):
+    main: Path
     elf: Path
     clock_hz: float
 
@@ -83,7 +84,7 @@ def build_sketch(
         "sketch-elf", [elf.name, data], lambda to: (to / elf.name).write_bytes(data)
     )
     hz = re.match(r"\d+", (properties | changed).get("build.f_cpu", ""))
-    return BuiltSketch(kept / elf.name, float(hz[0]) if hz else 16e6)
+    return BuiltSketch(main, kept / elf.name, float(hz[0]) if hz else 16e6)
 
 
 def _failure(message: str, output: str) -> TlcemuError:

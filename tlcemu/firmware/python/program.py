@@ -11,6 +11,7 @@ from tlcemu.firmware.python.world import SUPPLY_VOLTS, pin_name
 
 class PythonProgram(Program):
     timed = False
+    has_lines = True
     supply_volts = SUPPLY_VOLTS
 
     def __init__(self, path: Path) -> None:
@@ -40,7 +41,8 @@ class PythonProgram(Program):
         # A board's files are UTF-8, whatever the host's code page.
         options = ["-B", "-P", "-X", "utf8"]
         command = [sys.executable, *options, "-m", f"{__package__}.main"]
-        return Launch(command, setup)
+        # With a fixed seed, sets of strings have the same order in every run.
+        return Launch(command, setup, {"PYTHONHASHSEED": "0"})
 
     def notes(self, wiring: Wiring) -> list[str]:
         return ["Only a script's sleeps have their real length, so timing limits are not checked."]
