@@ -15,6 +15,7 @@ from tlcemu.check.conclude import conclude
 from tlcemu.check.finding import Finding
 from tlcemu.check.result import Report, gain_register
 from tlcemu.check.rules.expect import read_expected
+from tlcemu.check.rules.wiring import crossed_wires
 from tlcemu.check.source import SourceEvent, SourceFacts
 from tlcemu.check.status import Readback, read_back, status_read
 from tlcemu.check.table import RULES, Per, Symptom, allowed_names, finders_for
@@ -110,6 +111,9 @@ def check_source(
     readback = {name: read_back(each) for name, each in traffic.items()}
     symptoms = _find_symptoms(traffic, readback, frozenset(display.own_pins if display else ()))
     verdict = conclude(symptoms, facts, allowed, len(first.latches))
+    if crossed := crossed_wires(next(iter(traffic.values())), verdict.findings, _recheck):
+        symptoms = {name: [crossed, *found] for name, found in symptoms.items()}
+        verdict = conclude(symptoms, facts, allowed, len(first.latches))
     reports = {
         name: _chain_report(runs[name], traffic[name], readback[name], verdict.by_chain[name], rext)
         for name in runs
@@ -124,6 +128,18 @@ def check_source(
         notes=(*facts.notes, *verdict.notes, *report.notes, *notes_on_lines),
         source=None if isinstance(capture, Trace) else name_of(capture),
     )
+
+
+def _recheck(first: Traffic, trace: Trace) -> tuple[Finding, ...]:
+    """The findings for other waves on the same chain."""
+    chain, old = first.chain if first.chain_given else None, first.source
+    run = run_chain(Loaded(trace, {}, {}, (), ()), first.part, chain, first.power_on)
+    facts = SourceFacts(rounded_times=old.rounded_times, data_from_chip=old.data_from_chip)
+    traffic = replace(
+        first, replay=run.replay, source=facts, estimate=run.estimate, expected=(), picture=None
+    )
+    symptoms = _find_symptoms({"": traffic}, {"": read_back(traffic)}, frozenset())
+    return conclude(symptoms, facts, (), len(run.replay.latches)).findings
 
 
 def _with_doubts(facts: SourceFacts, loaded: Loaded, chain_given: bool) -> SourceFacts:

@@ -54,6 +54,7 @@ class Candidate:
         self.toggles = Toggles(int(levels[:1].sum()), times[1:])
         self.edges = self.toggles.times
         self.ends_high = bool(levels[-1:].sum())
+        self.start = int(wave.outline.times[:1].sum())
         self._counts: dict[bytes, ClockIndices] = {}
 
     @cached_property
@@ -223,6 +224,8 @@ class Select(NamedTuple):
     """True if it is low for the chips' frames, and so high for other devices' transfers."""
     doubtful: bool
     """True if it might just as well be the other way round."""
+    holds_frames: bool = False
+    """True if the same number of whole chips is clocked under it before each latch."""
 
     def other_device_at(self, times: Times) -> Mask:
         """A select that floats, as before the firmware has set it up, selects nothing."""
@@ -235,10 +238,13 @@ def find_selects(framing: Framing, wires: dict[Candidate, bool], bits: int) -> l
     if framing.is_shared_select:
         return [Select(framing.latch, ours=True, doubtful=False)]
     found = [each for wire, named in wires.items() if (each := _select(framing, wire, named, bits))]
-    # The chips' own select adds nothing if those of the other devices were recorded.
-    found = [select for select in found if not select.ours] or found
-    # An output enable may be low for the same clocks as a select, but for longer.
     clocks = framing.clock.rises[:MAX_EDGES]
+    theirs = [select for select in found if not select.ours]
+    if theirs and np.any([select.other_device_at(clocks) for select in theirs], axis=0).all():
+        theirs = [select for select in theirs if not select.holds_frames]  # Some clocks are ours.
+    # The chips' own select adds nothing if those of the other devices were recorded.
+    found = theirs or [select for select in found if select.ours]
+    # An output enable may be low for the same clocks as a select, but for longer.
     found.sort(key=lambda select: select.wire.duty(int(clocks[0]), int(clocks[-1])))
     busy = [select.other_device_at(clocks) for select in found]
     return [s for n, s in enumerate(found) if all((busy[n] > b).any() for b in busy[n + 1 :])]
@@ -259,8 +265,8 @@ def _select(framing: Framing, wire: Candidate, named: bool, bits: int) -> Select
     if share(transfers[rises < NEVER]) < MOST:
         return None
     # A latch may fall into another device's transfer by mistake, but a select rests high.
-    high_at_latches = share(wire.high_at(framing.times)) >= NEARLY_ALL
-    if not high_at_latches and wire.duty(int(wire.wave.outline.times[0]), framing.end) < HALF:
+    high_at_latches = share(wire.high_at(framing.times))
+    if max(high_at_latches, wire.duty(wire.start, framing.end)) < HALF:
         return None
     falls, rises, first, after = (each[transfers] for each in (falls, rises, first, after))
     starts, stops = clock.rises[first], clock.rises[after - 1]
@@ -270,8 +276,8 @@ def _select(framing: Framing, wire: Candidate, named: bool, bits: int) -> Select
     slack = median(starts - falls) + median(rises - stops)
     # Without a name, it takes several pulses or a close fit to show that this is no accident.
     most_slack = framing.prompt if named or len(falls) >= FEW else _TIGHT_PERIODS * period
-    pauses = named or share(gaps > PAUSE * period) >= NEARLY_ALL
-    if not pauses or not period < slack < most_slack:
+    pauses = named or share(gaps > min(period, PAUSE * clock.period)) >= NEARLY_ALL
+    if not pauses or not min(period, clock.period) < slack < most_slack:
         return None
 
     ends = framing.ends[framing.framed]
@@ -285,21 +291,21 @@ def _select(framing: Framing, wire: Candidate, named: bool, bits: int) -> Select
     split = (under % bits > 1) & (outside % bits > 1) & ((under + outside) % bits <= 1)
     if not named and len(falls) <= FEW and split[under > 0].all():
         return None
-    low_before_latch = share(~wire.high_at(clock.rises[ends - 1]))
-    if low_before_latch < HALF:
-        # Being low for a whole frame of ours now and then is no sign of another device.
-        return None if low_before_latch and not outside.all() else Select(wire, False, False)
+    low_before_latch, has_own_clocks = share(~wire.high_at(clock.rises[ends - 1])), outside.all()
     if len(ends) > 2:
         under, outside = under[1:], outside[1:]  # The first frame may be cut.
-    if share((outside > 1) & (outside % BYTE <= 1)) < 1 - MOST:
-        return None  # It is ours, and the clock is not shared.
+    ours, theirs = _are_frames(under, bits), _are_frames(outside, bits)
+    if low_before_latch < HALF:
+        # Being low for a whole frame of ours now and then is no sign of another device.
+        return Select(wire, False, False, ours) if has_own_clocks or not low_before_latch else None
     # It is low just before the latches. Either it is ours, or its device spoils the frames.
-    # Some controllers send one more clock with each frame.
-    ours, theirs = (
-        median(counts) > 1
-        and share((abs(counts - median(counts)) <= 1) & (counts % bits <= 1)) >= MOST
-        for counts in (under, outside)
-    )
-    if not theirs and not (low_before_latch == 1 and high_at_latches):
-        return None
-    return Select(wire, ours=ours or not theirs, doubtful=ours == theirs)
+    is_shared = share((outside > 1) & (outside % BYTE <= 1)) >= 1 - MOST
+    if is_shared and (theirs or (low_before_latch == 1 and high_at_latches >= NEARLY_ALL)):
+        return Select(wire, ours=ours or not theirs, doubtful=ours == theirs)
+    return None
+
+
+def _are_frames(clocks: ClockIndices, bits: int) -> bool:
+    """Whether most fill the same number of chips. Some controllers add a clock to a frame."""
+    usual = median(clocks)
+    return usual > 1 and share((abs(clocks - usual) <= 1) & (clocks % bits <= 1)) >= MOST

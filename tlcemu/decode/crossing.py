@@ -1,43 +1,94 @@
-"""Finds the pairs of inputs whose signals would suit each other's pins better than their own."""
+"""Finds inputs whose signals would suit the chip better if they were exchanged or inverted."""
 
 from collections.abc import Mapping
 from functools import cache
 from itertools import combinations
 
+from typing import NamedTuple
+
+from tlcemu.capture.gather import inverted
 from tlcemu.capture.reader import Signal
-from tlcemu.decode.behaviour import Candidate, Framing
+from tlcemu.decode.behaviour import HALF, Candidate, Framing
 from tlcemu.decode.measures import clock_measures, data_measures
-from tlcemu.decode.weights import MARGIN, score
+from tlcemu.decode.weights import MARGIN, Measures, score
 from tlcemu.parts import Part
-from tlcemu.trace import Trace
+from tlcemu.trace import Trace, Wave
+
+_CLEAR = 2 * MARGIN
+_BEYOND_DOUBT = 4 * MARGIN
 
 
-def crossed_pairs(trace: Trace, part: Part) -> dict[tuple[str, str], float]:
-    """The pairs whose exchange gains at least the margin, and that gain. The best is first."""
-    hints = part.code.pin_hints(part)
+class Rewiring(NamedTuple):
+    pins: tuple[str, ...]
+    """Two pins to exchange, or one to invert."""
+    gain: float
+
+    @property
+    def is_beyond_doubt(self) -> bool:
+        return len(self.pins) == 2 and self.gain >= _BEYOND_DOUBT
+
+
+def rewired(waves: Mapping[str, Wave], pins: tuple[str, ...]) -> dict[str, Wave]:
+    """The new waves of the pins of a Rewiring."""
+    if len(pins) == 1:
+        return {pins[0]: inverted(waves[pins[0]])}
+    return {pins[0]: waves[pins[1]], pins[1]: waves[pins[0]]}
+
+
+def rewirings(trace: Trace, part: Part, has_alarm: bool) -> list[Rewiring]:
+    """The exchanges and inversions that gain at least the margin. The likeliest is first.
+
+    A shift register takes any data, and any number of latch pulses, with no alarm. So without an
+    alarm, a data or latch pin must hardly act as one, and the gain must be clear.
+    """
+    hints, main, blanking = part.code.pin_hints(part), part.serial_ports[0], part.blanking.name
     wired = [pin.name for pin in part.inputs if pin.name not in trace.assumed | trace.tied]
-    wires = {pin: Candidate(Signal(pin, 0), trace.waves[pin]) for pin in wired}
+    own = {pin: Candidate(Signal(pin, 0), trace.waves[pin]) for pin in wired if pin in trace.waves}
     framing_of = cache(lambda clock, latch: Framing(clock, latch, trace.end))
+    as_data, as_latch = cache(data_measures), cache(hints.latch_measures)
 
-    def points(wires: Mapping[str, Candidate]) -> dict[str, float]:
-        """How well each pin's signal suits it. No signal is worse than none at all."""
-        measures, framings = {}, []
+    def port_measures(wires: Mapping[str, Candidate]) -> dict[str, Measures]:
+        measures = {}
         for port in part.serial_ports:
             if wires.keys() >= {port.clock, port.latch}:
-                framings.append(framing := framing_of(wires[port.clock], wires[port.latch]))
+                framing = framing_of(wires[port.clock], wires[port.latch])
                 measures[port.clock] = clock_measures(framing)
-                measures[port.latch] = hints.latch_measures(port, framing)
+                measures[port.latch] = as_latch(port, framing)
                 if port.data in wires:
-                    measures[port.data] = data_measures(wires[port.data], framing)
-        for pin in hints.control_pins():
-            if framings and pin.name in wires:
-                wire, others = wires[pin.name], list(wires.values())
-                measures[pin.name] = hints.evidence(pin, wire, framings[0], wires, others).measures
-        return {pin: max(score(each), 0) for pin, each in measures.items()}
+                    measures[port.data] = as_data(wires[port.data], framing)
+        return measures
 
-    own, gains = points(wires), {}
-    for one, other in combinations(wires, 2):
-        exchanged = points(wires | {one: wires[other], other: wires[one]})
-        gains[one, other] = sum(exchanged.values()) - sum(own.values())
-        gains[one, other] = (round(gains[one, other],1), [(round(own.get(p,0),1), round(exchanged.get(p,0),1), len(wires[p].edges)) for p in (one, other)])
-    return dict(sorted(gains.items(), key=lambda each: -each[1][0]))
+    @cache
+    def points(*pins: str) -> float:
+        """With those pins rewired. A signal that does not suit its pin at all scores 0."""
+        wires = own | {pin: own[other] for pin, other in zip(pins, reversed(pins), strict=True)}
+        if len(pins) == 1:
+            wires[pins[0]] = Candidate(Signal(pins[0], 0), inverted(trace.waves[pins[0]]))
+        measures, framing = port_measures(wires), framing_of(wires[main.clock], wires[main.latch])
+        for pin in hints.control_pins():
+            if wire := wires.get(pin.name):
+                evidence = hints.evidence(pin, wire, framing, wires, [*wires.values()])
+                measures[pin.name] = evidence.measures
+        return sum(max(score(each), 0) for each in measures.values())
+
+    if not own.keys() >= {main.clock, main.latch}:
+        return []
+    least_gain, measures = dict.fromkeys(own if has_alarm else (), MARGIN), port_measures(own)
+    for port in () if has_alarm else part.serial_ports:
+        weak = (pin for pin in (port.data, port.latch) if score(measures.get(pin, {})) < _CLEAR)
+        least_gain |= dict.fromkeys(weak, _CLEAR)
+        if measures.get(port.latch, {}).get("after_no_clocks", 0) > HALF:
+            least_gain[port.latch] = MARGIN
+    needs: dict[tuple[str, ...], float] = {
+        pair: min(gains)
+        for pair in combinations(own, 2)
+        if (gains := [least_gain[pin] for pin in pair if pin in least_gain])
+    }
+    if has_alarm and blanking in own:
+        needs[blanking,] = _CLEAR
+    # A blanking pulse around each latch would latch just as well, so that exchange proves nothing.
+    framing = framing_of(own[main.clock], own[main.latch])
+    if blanking in own and (not len(framing.latch.edges) or framing.is_inside(own[blanking])):
+        needs.pop((main.latch, blanking), None)
+    found = [Rewiring(pins, points(*pins) - points()) for pins in needs]
+    return sorted((r for r in found if r.gain >= needs[r.pins]), key=lambda each: -each.gain)

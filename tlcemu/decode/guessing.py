@@ -208,7 +208,9 @@ class Guesser:
                 enables = is_blanking and any(names.may_be_enable(s.name) for s in wire.signals)
                 name = {"enable_name": bool(behaviour)} if enables else dict(fit.measures)
                 floats = bool(
-                    pin.pull and len(wire.signals) == 1 and all(wire.wave.outline.levels == Z)
+                    pin.pull
+                    and len(wire.signals) == 1
+                    and not np.any(wire.wave.outline.levels != Z)
                 )
                 behaviour = {
                     **behaviour,

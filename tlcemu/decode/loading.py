@@ -215,7 +215,7 @@ def _read(
     if reader.start is None:
         raise Unreadable("holds no levels: it ends after its header. Save it again")
     read = dict(zip([*wanted, *spare], waves, strict=True))
-    cut = [signal for signal in spare if len(read[signal].times) >= limits.MAX_SPARE_CHANGES]
+    cut = [signal for signal in spare if len(read[signal].all_times) >= limits.MAX_SPARE_CHANGES]
     read = {s: without_glitches(wave, glitch) if glitch else wave for s, wave in read.items()}
     guesser.guess({signal: read[signal] for signal in (*required, *spare)}, cut, reader.end)
     used = {each.signal.channel for each in guesser.chosen.values()}
@@ -230,7 +230,7 @@ def _read(
     }
     taken = hidden | {each.signal.wire for each in guesser.chosen.values()}
     rest = [
-        s for s in read if s.wire not in taken and len(read[s].times) < limits.MAX_SPARE_CHANGES
+        s for s in read if s.wire not in taken and len(read[s].all_times) < limits.MAX_SPARE_CHANGES
     ]
     return (
         guesser,

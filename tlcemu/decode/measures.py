@@ -213,7 +213,7 @@ def follows_clock(wire: Candidate, framing: Framing, selects: Sequence[Select] =
         return share(prompt[wire.high_at(edges)]) >= MOST
     if share(prompt | (framing.after_latch(edges) <= soon)) >= MOST and prompt.any():
         return True
-    return None if clock.period <= 2 * _SLOWEST_OUTPUT else False
+    return None if 0 < clock.period <= 2 * _SLOWEST_OUTPUT else False
 
 
 def changes_in_own_transfers(wire: Candidate, selects: Sequence[Select]) -> bool:
@@ -279,7 +279,7 @@ def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
         if steady >= MOST and between_frames and wire.period > PAUSE * framing.latch.period:
             return Evidence({})
         # Another bus's clock has a period as well, but it is idle for most of the time.
-        active = wire.period * len(wire.rises) > HALF * (framing.end - wire.wave.outline.times[0])
+        active = wire.period * len(wire.rises) > HALF * (framing.end - wire.start)
         dims |= active and len(edges) > _FEW_EDGES
     measures = {"dims": dims, "few_edges": not dims and len(edges) <= _FEW_EDGES}
     return Evidence(measures, "it could be dimming the LEDs")
@@ -295,7 +295,7 @@ def _is_select(wire: Candidate, framing: Framing) -> bool:
     falls, rises, first, after = falls[bursts], rises[bursts], first[bursts], after[bursts]
     lead, lag = clock.rises[first] - falls, rises - clock.rises[after - 1]
     # An output enable would fall soon after the latch, not just before the next clock.
-    waited = np.minimum(framing.after_latch(falls), falls - int(wire.wave.outline.times[0]))
+    waited = np.minimum(framing.after_latch(falls), falls - wire.start)
     is_tight = median(lead + lag) < MOST * median(rises - falls)
     return is_tight and median(lead) < HALF * median(waited)
 
@@ -317,10 +317,10 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
     if wire.is_periodic and not (once_a_frame and steady >= NEARLY_ALL):
         return None  # A timer may fall in step with a few frames by chance.
     blanked = share(wire.high_at(latches)) >= MOST
-    between_frames = not framing.within_frames(wire.edges[:MAX_EDGES]).any()
-    if steady < MOST and not (between_frames or (blanked and once_a_frame)):
+    within = share(framing.within_frames(wire.edges[:MAX_EDGES]))
+    if steady < MOST and not (within < HALF or (blanked and once_a_frame)):
         return None
-    proven = (blanked and once_a_frame) or (len(latches) > FEW and (blanked or between_frames))
+    proven = (blanked and once_a_frame) or (len(latches) > FEW and (blanked or not within))
     return Evidence(
         {"pulses_each_frame": 1, "keeps_step_with_latches": steady >= MOST and proven},
         "it is high during the latches" if blanked else "it pulses between the frames",

@@ -1,18 +1,25 @@
 """Two pins that carry one signal, where the chip cannot work that way, or each other's."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-import numpy as np
-
-from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
+from tlcemu.capture.gather import cropped
+from tlcemu.check.finding import Finding
+from tlcemu.check.rules.lights import enable_inverted
+from tlcemu.check.table import RULES, Reach, Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
-from tlcemu.decode.arrays import Counts, Mask
-from tlcemu.decode.frames import FrameTable
-from tlcemu.parts import Role, SerialPort, rise
+from tlcemu.decode.behaviour import NEARLY_ALL
+from tlcemu.decode.crossing import rewired, rewirings
+from tlcemu.parts import Role, SerialPort
+from tlcemu.trace import Trace
 
 _EFFECTS = ~(Topic.FLOATING | Topic.ABSENCE)
+_DOUBTS = ("uncertain", "other-chip", "cut-short")
+"""These are about what is known of the traffic, and not about the traffic itself."""
+_MOST_TRIALS = 3
+_TRIAL_FRAMES = 32
+"""An exchange is tried on so many frames. That is enough for every rule, and quick."""
 
 
 @rule("wired-together", Stage.WIRING, Topic.PULSES)
@@ -26,7 +33,7 @@ def wired_together(traffic: Traffic) -> Iterator[Symptom]:
                 yield _finding(traffic, port, pair, f"{pair[1]} has the same edges as {pair[0]}")
                 return
         one_clock = traffic.frames[port].clocks == 1
-        if len(one_clock) >= port.bits and one_clock.mean() >= 0.9:
+        if len(one_clock) >= port.bits and one_clock.mean() >= NEARLY_ALL:
             cause = f"{port.latch} pulses with every clock"
             yield _finding(traffic, port, (port.clock, port.latch), cause)
             return
@@ -34,57 +41,71 @@ def wired_together(traffic: Traffic) -> Iterator[Symptom]:
             yield from _output(traffic, port)
 
 
-@rule("swapped-pins", Stage.WIRING)
-def swapped_pins(traffic: Traffic) -> Iterator[Symptom]:
-    """The data pin acts as the clock or the latch would, and that pin does not."""
-    for port, frames in traffic.frames.items():
-        if not frames.latches or not traffic.seen(*port.inputs) or not frames.ends[-1]:
-            continue
-        if cause := _data_is_clock(traffic, frames) or _data_is_latch(traffic, frames):
-            message = f"{cause}. Check the wires, the probes and the firmware's pin numbers."
-            found = traffic.at_latches(frames, np.ones(len(frames.latches), bool), "error", message)
-            yield replace(found, explains=(Reach(_EFFECTS),))
+swapped_pins = Rule("swapped-pins", Stage.WIRING)
 
 
-def _data_is_clock(traffic: Traffic, frames: FrameTable) -> str | None:
-    # The capture may have cut the first frame, so that counts only if there is no other.
-    port, first = frames.port, int(len(frames.latches) > 1)
-    rises = np.searchsorted(traffic.changes.times(rise(port.data)), frames.times)
-    pulses, clocks = np.diff(rises, prepend=0)[first:], frames.clocks[first:]
-    like_a_clock = (pulses > clocks) & _fill_chips(traffic, port, pulses)
-    if (like_a_clock & (clocks != frames.whole[first:])).mean() < 0.75:
-        return None
-    return (
-        f"{port.data} and {port.clock} look swapped: {port.data} pulses "
-        f"{int(np.median(pulses)):,} times a frame, as a clock would, and {port.clock} "
-        f"only {int(np.median(clocks)):,}"
+def crossed_wires(
+    traffic: Traffic,
+    findings: Sequence[Finding],
+    recheck: Callable[[Traffic, Trace], Sequence[Finding]],
+) -> Symptom | None:
+    """Inputs act as if they were crossed or inverted, and undoing that makes the traffic sound.
+
+    It runs after all other rules, whose `findings` it takes. `recheck` runs those on a Trace.
+    """
+    alarms = [f for f in findings if f.severity != "note" and f.rule not in _DOUBTS]
+    for rewiring in rewirings(traffic.trace, traffic.part, bool(alarms))[:_MOST_TRIALS]:
+        trial = recheck(traffic, _trial(traffic, rewiring.pins))
+        left = {f.rule for f in trial if f.severity != "note"}.difference(_DOUBTS)
+        # What the LEDs then show may have a mistake of its own, unless that was the alarm.
+        is_sound = all(RULES[name].stage is Stage.LEDS for name in left)
+        if rewiring.is_beyond_doubt or (is_sound and not (alarms and alarms[0].rule in left)):
+            return _miswired(traffic, rewiring.pins, alarms)
+    return None
+
+
+def _trial(traffic: Traffic, pins: tuple[str, ...]) -> Trace:
+    """The start of the trace, rewired. It has no outputs, which answered the old inputs."""
+    trace = traffic.trace
+    waves = {pin.name: wave for pin in traffic.part.inputs if (wave := trace.waves.get(pin.name))}
+    waves |= rewired(waves, pins)
+    changes = waves[traffic.port.latch].all_times
+    end = int(changes[2 * _TRIAL_FRAMES]) if len(changes) > 2 * _TRIAL_FRAMES else trace.end
+    return replace(
+        trace,
+        waves={pin: cropped(wave, trace.start, end) for pin, wave in waves.items()},
+        end=end,
+        faults=(),
+        other_device=None if traffic.port.clock in pins else trace.other_device,
+        cut_short=trace.cut_short or end < trace.end,
     )
 
 
-def _data_is_latch(traffic: Traffic, frames: FrameTable) -> str | None:
-    port, clocks = frames.port, traffic.clocks(frames.port)
-    data, latch = (traffic.changes.pins[pin] for pin in (port.data, port.latch))
-    if not 2 <= len(data.times) <= 2 + len(clocks) // port.bits * 2:
-        return None
-    starts, stops = data.clock_ranges(1, clocks)
-    opened, closed = latch.clock_ranges(1, clocks)
-    if (starts < stops).any() or (opened < closed).mean() < 0.5:
-        return None
-    if _fill_chips(traffic, port, np.diff(starts, prepend=0)).mean() < 0.6:
-        return None
-    return (
-        f"{port.data} and {port.latch} look swapped: {port.data} pulses only after each frame, as "
-        f"a latch would, and {port.latch} is high during clocks"
+def _miswired(traffic: Traffic, pins: tuple[str, ...], alarms: Sequence[Finding]) -> Symptom:
+    """It is as severe as what it explains. It is an error if the data is not even shifted."""
+    ports = traffic.part.serial_ports
+    spoils_data = any(port.data in pins and set(pins) <= set(port.inputs) for port in ports)
+    is_error = spoils_data or any(alarm.severity == "error" for alarm in alarms)
+    if len(pins) == 2:
+        cause = swapped_pins
+        message = (
+            f"{pins[0]} and {pins[1]} look swapped: each does what the other should do. "
+            "Check the wires, the probes and the firmware's pin numbers."
+        )
+    else:
+        cause = enable_inverted
+        message = (
+            f"{pins[0]} looks inverted: it is high while the LEDs should be lit, and low only in "
+            f"between. {pins[0]} high turns all channels off, so drive it the other way round."
+        )
+    times = traffic.frames[traffic.port].times
+    first = min(int(edge) for pin in pins for edge in traffic.edges(pin)[:1])
+    severity, explains = "error" if is_error else "warning", (Reach(~Topic.FLOATING),)
+    span = traffic.around(int(times[0]) if len(times) else first)
+    symptom = Symptom(
+        severity, times if len(times) else first, message, pins, span, explains=explains
     )
-
-
-def _fill_chips(traffic: Traffic, port: SerialPort, clocks: Counts) -> Mask:
-    """Which numbers of clocks would be frames."""
-    spare = clocks % min(r.stride for r in traffic.part.registers if r.serial == port)
-    if port.clock == traffic.pwm_clock:
-        spare *= clocks < traffic.pwm_edges
-    fill: Mask = (clocks >= port.bits) & (spare <= 1)
-    return fill
+    return cause.claim(symptom)
 
 
 def _finding(traffic: Traffic, port: SerialPort, pair: tuple[str, ...], cause: str) -> Symptom:
