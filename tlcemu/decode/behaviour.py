@@ -276,8 +276,10 @@ def _select(framing: Framing, wire: Candidate, named: bool, bits: int) -> Select
     slack = median(starts - falls) + median(rises - stops)
     # Without a name, it takes several pulses or a close fit to show that this is no accident.
     most_slack = framing.prompt if named or len(falls) >= FEW else _TIGHT_PERIODS * period
-    pauses = named or share(gaps > min(period, PAUSE * clock.period)) >= NEARLY_ALL
-    if not pauses or not min(period, clock.period) < slack < most_slack:
+    periods = np.diff(clock.rises[:MAX_EDGES])  # The other device may be slower than the chips.
+    pause = PAUSE * min(period, median(periods[periods <= clock.period]))
+    is_apart = named or (share(gaps > pause) >= NEARLY_ALL and slack > pause)
+    if not is_apart or slack > most_slack:
         return None
 
     ends = framing.ends[framing.framed]

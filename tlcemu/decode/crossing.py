@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import cache
 from itertools import combinations
-
 from typing import NamedTuple
 
 from tlcemu.capture.gather import inverted
@@ -74,13 +73,16 @@ def rewirings(trace: Trace, part: Part, has_alarm: bool) -> list[Rewiring]:
     if not own.keys() >= {main.clock, main.latch}:
         return []
     least_gain, measures = dict.fromkeys(own if has_alarm else (), MARGIN), port_measures(own)
-    for port in () if has_alarm else part.serial_ports:
-        weak = (pin for pin in (port.data, port.latch) if score(measures.get(pin, {})) < _CLEAR)
-        least_gain |= dict.fromkeys(weak, _CLEAR)
+    for port in part.serial_ports:
+        for pin in (port.data, port.latch):
+            if not has_alarm and score(measures.get(pin, {})) < _CLEAR:
+                least_gain[pin] = _CLEAR
+        if port.data in least_gain:
+            least_gain[port.data] = _CLEAR  # Any pulse before a frame looks like a frame of ones.
         if measures.get(port.latch, {}).get("after_no_clocks", 0) > HALF:
             least_gain[port.latch] = MARGIN
     needs: dict[tuple[str, ...], float] = {
-        pair: min(gains)
+        pair: max(gains)
         for pair in combinations(own, 2)
         if (gains := [least_gain[pin] for pin in pair if pin in least_gain])
     }

@@ -47,6 +47,8 @@ _ENOUGH_EDGES = 8
 _FEW_EDGES = 8
 """A serial line has more edges than this, and a switch or a slow timer may not."""
 _FASTEST_DIMMER = 2 * US
+_PERIOD_JITTER = 0.01
+"""Firmware that times a PWM period does not hit the same clock each time."""
 _PIPELINE = 2
 """How many clocks a copy of the data may be early or late inside a design."""
 _ECHO_CHANGES = 200
@@ -328,8 +330,12 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
 
 
 def period_clocks(blank: Candidate, clock: Candidate) -> int:
-    """The clocks in most low pulses of `blank`, or 0 if those differ by more than one."""
+    """The clocks in most low pulses of `blank`, or 0 if those differ much."""
     falls, rises = blank.lows
     counts = (clock.count(rises) - clock.count(falls))[rises < NEVER]
     usual = int(median(counts))
-    return usual if len(counts) > 1 and share(np.abs(counts - usual) <= 1) > HALF else 0
+    return (
+        usual
+        if len(counts) > 1 and share(abs(counts - usual) <= 1 + _PERIOD_JITTER * usual) > HALF
+        else 0
+    )

@@ -82,15 +82,16 @@ class TLC5940Hints(PinHints):
 
 
 def _is_period(clocks: int) -> bool:
-    """A clock that runs on while BLANK is high loses some of the period's edges to that pulse."""
-    return PWM_EDGES - _SHORTEST_PERIOD <= clocks <= PWM_EDGES + 2
+    """Some clocks may come while BLANK is high, and a script may end the period late."""
+    return abs(clocks - PWM_EDGES) <= _SHORTEST_PERIOD
 
 
 def _pwm_clock(wire: Candidate, others: Sequence[Candidate]) -> Evidence:
     if not len(wire.edges):
         return _STUCK
     is_steady = regularity(np.diff(wire.rises[:MAX_EDGES]), 0) >= MOST
-    if len(wire.rises) < 2 * _SHORTEST_PERIOD or not is_steady:
+    is_blank = any(period_clocks(wire, other) >= PWM_EDGES // 4 for other in others)
+    if len(wire.rises) < 2 * _SHORTEST_PERIOD or is_blank or not is_steady:
         return Evidence({})
     if any(_is_period(period_clocks(other, wire)) for other in others):
         return Evidence({"follows_protocol": 1}, "it runs in periods of 4,096 clocks")
