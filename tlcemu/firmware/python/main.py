@@ -43,6 +43,8 @@ class _Parent:
         WORLD.script = Path(self.setup["script"])
         WORLD.queries = [(key, time // NS) for key, time in self.setup.get("locate", ())]
         WORLD.places = [None] * len(WORLD.queries)
+        for _, time_ns in WORLD.queries:
+            CLOCK.at(time_ns + 1, WORLD.pause_if_located)
         I2cMaster.addresses, I2cMaster.ask = self.setup.get("i2c", ()), self._call
         self._chips = None
         if self.setup["has_outputs"]:

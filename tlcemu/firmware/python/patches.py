@@ -10,6 +10,7 @@ import signal
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -68,6 +69,9 @@ def install() -> None:
     _patch_calendar()
     _patch_random()
     vars(os)["_exit"] = _exit
+    show_warning = warnings.showwarning
+    # CPython's warnings are not a MicroPython board's.
+    vars(warnings)["showwarning"] = lambda *what: None if is_micropython() else show_warning(*what)
     threads.install()
     tasks.install()
     streams.install()

@@ -208,6 +208,12 @@ class World:
         for index, (wanted, time) in enumerate(self.queries):
             if wanted == key and (CLOCK.now <= time or not self.places[index]):
                 self.places[index] = place or current_place()
+        self.pause_if_located()
+
+    def pause_if_located(self) -> None:
+        """A repeated run goes no further than it must, since a script may have side effects."""
+        if self.queries and all(self.places) and all(time < CLOCK.now for _, time in self.queries):
+            CLOCK.pause()
 
 
 WORLD = World()
@@ -225,13 +231,13 @@ def is_users(file: str) -> bool:
 
 
 def current_place() -> Place | None:
-    """The innermost line of the user's own. One in the script's `lib` folder is a last resort."""
+    """The innermost line of the user's own. One in a library beside the script is a last resort."""
     frame: FrameType | None = sys._getframe()
-    in_library = None
+    folder, in_library = f"{WORLD.script.parent}{os.sep}", None
     while frame:
         if is_users(file := frame.f_code.co_filename):
             place = file, frame.f_lineno, frame.f_code.co_name
-            if not file.startswith(f"{WORLD.script.parent / 'lib'}{os.sep}"):
+            if not file.startswith((f"{folder}lib{os.sep}", f"{folder}adafruit_")):
                 return place
             in_library = in_library or place
         elif frame.f_code.co_name == "_wait":
