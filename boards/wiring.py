@@ -12,13 +12,14 @@ from tlcemu.parts import Part
 from tlcemu.templating import templates
 
 CAUTIONS = (
+    "Flash the board before you wire it: an image that is already in it may drive any pin.",
     "3.3 V only: a 5 V controller needs a level shifter, or it will damage the FPGA.",
     "No constant current: give each LED a resistor from 3.3 V, and draw a few mA at most.",
     "On a PCB, the chip's OUT pads carry the LED supply. Never connect them to the board.",
     "Join the board's GND to the controller's.",
     "No board was tried: this comes from the pin map alone.",
 )
-_RAIL_KINDS = {None: "free", "GND": "ground"}
+_LINK_REMARKS = {"rx": "from a serial adapter's TX", "tx": "to a serial adapter's RX"}
 _PITCH, _COLUMN, _TOP = 30, 440, 118
 
 DOWN_SHIFTER = "74LVC245"
@@ -41,15 +42,15 @@ _GATES = ((2, 3), (5, 6), (9, 8), (12, 11))
 
 class Connection(NamedTuple):
     pin: str
-    package_pin: int
+    package_pin: int | str
     site: HeaderPin
     kind: str
-    """`input`, `output` or `channel`."""
+    """`input`, `output`, `link` or `channel`."""
     remark: str
 
 
 def connections(part: Part, board: Board) -> list[Connection]:
-    """The logic pins, then the channels that have a pin."""
+    """The logic pins, the link's, and then the channels that have a pin."""
     sites = board.sites(part)
     pulls = {None: "", 0: f", add {RESISTOR} to GND", 1: ", pulled up"}
     pull_up = f"{RESISTOR} to 3.3 V"
@@ -67,6 +68,10 @@ def connections(part: Part, board: Board) -> list[Connection]:
             for p in part.error_outputs
         ),
         *(
+            Connection(f"link {name.upper()}", "", site, "link", f"link, {_LINK_REMARKS[name]}")
+            for name, site in board.link_sites.items()
+        ),
+        *(
             Connection(f"OUT{n}", part.out_numbers[n], sites[f"OUT{n}"], "channel", "open drain")
             for n in board.channels(part)
         ),
@@ -79,9 +84,10 @@ def missing_pins(part: Part, board: Board) -> list[str]:
     if not names:
         return []
     has, it = ("has", "It is") if len(names) == 1 else ("have", "They are")
+    seen = "" if board.no_link else ", and `tlcemu board watch` shows all LEDs"
     return [
         f"{', '.join(names)} {has} no pin, because the headers have too few. "
-        f"{it} still emulated, and `tlcemu board watch` shows all LEDs."
+        f"{it} still emulated{seen}."
     ]
 
 
@@ -99,6 +105,8 @@ def notes(layout: MemoryLayout, board: Board) -> list[str]:
             f"The pins have {outputs} of chip {layout.chain - 1}, "
             f"and the channels of chip {layout.outputs_of}."
         )
+    used = {signal.site.header for signal in connections(part, board)}
+    lines += [each.note for each in board.headers.values() if each.note and each.name in used]
     return [*lines, *board.notes]
 
 
@@ -135,8 +143,9 @@ def picture(layout: MemoryLayout, board: Board) -> str:
     }
     headers, left = [], 0
     for header in board.headers.values():
-        width = _COLUMN * (5 if header.shape == "row" else 8) // 10
         pins = list(_pins(header, used))
+        is_narrow = header.shape == "row" and all(pin["kind"] != "link" for pin in pins)
+        width = _COLUMN * (5 if is_narrow else 8) // 10
         rows = max(pin["row"] for pin in pins) + 1
         x = left + (40 if header.shape == "row" else width // 2 - _PITCH // 2)
         across = 1 if header.shape == "row" else 2
@@ -169,22 +178,27 @@ def _bullets(points: list[str], width: int) -> list[tuple[bool, str]]:
 
 
 def _advice(layout: MemoryLayout, board: Board) -> list[str]:
-    return [*CAUTIONS, *notes(layout, board), *missing_pins(layout.part, board)]
+    part = layout.part
+    return [*CAUTIONS, *board.conflicts(part), *notes(layout, board), *missing_pins(part, board)]
 
 
 def _pins(header: PinHeader, used: dict[tuple[str, int], Connection]) -> Iterator[dict[str, Any]]:
-    for index in range(header.size):
-        number = index + 1
+    for index, entry in enumerate(header.order):
         places = {"pmod": divmod(index, 6), "pairs": (index % 2, index // 2), "row": (0, index)}
         column, row = places[header.shape]
-        signal, rail = used.get((header.name, number)), header.power.get(number)
+        if isinstance(entry, str):
+            signal, label = None, entry
+        else:
+            signal, label = used.get((header.name, entry)), header.power.get(entry, "")
+        is_supply = entry in header.power or "V" in label
+        kind = "ground" if label == "GND" else "supply" if is_supply else "free"
         yield {
-            "number": number,
+            "number": "" if isinstance(entry, str) else entry,
             "column": column,
             "row": row,
             "on_left": column == 0 and header.shape != "row",
-            "kind": signal.kind if signal else _RAIL_KINDS.get(rail, "supply"),
-            "label": signal.pin if signal else rail or "",
+            "kind": signal.kind if signal else kind,
+            "label": signal.pin if signal else label,
             "remark": signal.remark.partition(", ")[2].removeprefix("add ") if signal else "",
         }
 

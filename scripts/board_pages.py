@@ -36,23 +36,20 @@ def _page() -> str:
     blocks = [
         "<!-- Generated from the pin maps by `make docs`. -->",
         "# Wiring a board",
-        "Each link below opens the wiring picture for a chip. "
-        "[Not every chip fits every board](../reference/boards.md#the-boards).",
-        "Read [the board's limits](../guides/board.md#before-you-wire) first, and "
-        "[Replacing a chip on your PCB](../guides/pcb.md) if you do that. "
-        "`tlcemu build` also writes the wiring as a table, with the package's pin numbers.",
+        "Each link opens a chip's wiring picture. Read "
+        "[the board's limits](../guides/board.md#before-you-wire) first. "
+        "[The small boards lack a few pins](../reference/boards.md#the-boards).",
         "\n".join(f"- {caution}" for caution in wiring.CAUTIONS),
     ]
-    for board in map(get_board, MAPS):
-        blocks += [
-            f"## {board.title}",
-            " ".join([f"This is `--board {board.name}`.", *board.notes]),
-            "\n".join(_picture_link(parts, board) for parts in _same_pins(board)),
-        ]
+    rows = [
+        f"| {board.title} | `{board.name}` | "
+        + ", ".join(_picture_link(parts, board) for parts in _same_pins(board))
+        + " |"
+        for board in map(get_board, MAPS)
+    ]
+    blocks.append("\n".join(["| board | `--board` | pictures |", "| --- | --- | --- |", *rows]))
     return "\n\n".join(blocks) + "\n"
 
 
 def _picture_link(parts: list[Part], board: Board) -> str:
-    titles = " and ".join(part.title for part in parts)
-    link = f"- [{titles}]({parts[0].name}-{board.name}.svg)"
-    return ": ".join([link, *wiring.missing_pins(parts[0], board)])
+    return f"[{' and '.join(part.title for part in parts)}]({parts[0].name}-{board.name}.svg)"

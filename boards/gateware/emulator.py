@@ -33,7 +33,7 @@ class Emulator(wiring.Component):
         The channels of chip `layout.outputs_of`.
 
     The chip's logic pins are members too, under their port names. An open-drain pin has the
-    level that it would have with a pull-up.
+    level that it would have with a pull-up. With an `oscillator_hz` of 0 there is no link.
     """
 
     oscillator: Signal
@@ -56,9 +56,21 @@ class Emulator(wiring.Component):
     def elaborate(self, platform: Platform | None) -> Module:
         m = Module()
         layout, part = self._layout, self._layout.part
-        pin_domain(m, "sync", self.oscillator)
         chips: Any = Chain(part, layout.chain)  # Its ports depend on the part.
         m.submodules.chips = chips
+        pins = [
+            *(getattr(chips, pin.port).eq(getattr(self, pin.port)) for pin in part.inputs),
+            *(getattr(self, pin.port).eq(getattr(chips, pin.port)) for pin in part.serial_outputs),
+            *(
+                getattr(self, pin.port).eq(~getattr(chips, pin.shows).any())
+                for pin in part.error_outputs
+            ),
+            self.out.eq(chips.out.word_select(layout.outputs_of, part.channels)),
+        ]
+        if not self._divisor:
+            m.d.comb += pins
+            return m
+        pin_domain(m, "sync", self.oscillator)
         m.submodules.receiver = receiver = Receiver(self._divisor)
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)
         m.submodules.memory = memory = Memory(
@@ -67,16 +79,7 @@ class Emulator(wiring.Component):
             init=layout.initial_words(),
             attrs={"ram_style": "block"},
         )
-        m.d.comb += [
-            *(getattr(chips, pin.port).eq(getattr(self, pin.port)) for pin in part.inputs),
-            *(getattr(self, pin.port).eq(getattr(chips, pin.port)) for pin in part.serial_outputs),
-            *(
-                getattr(self, pin.port).eq(~getattr(chips, pin.shows).any())
-                for pin in part.error_outputs
-            ),
-            self.out.eq(chips.out.word_select(layout.outputs_of, part.channels)),
-            receiver.rx.eq(self.rx),
-        ]
+        m.d.comb += [*pins, receiver.rx.eq(self.rx)]
 
         # A command is ignored while a report is under way. The host will repeat it.
         copying, address = Signal(), Signal(range(layout.words + 1))

@@ -5,16 +5,18 @@ from typing import Any, NamedTuple
 from amaranth import Instance, Signal
 
 from tlcemu.boards.pinmap import Board
+from tlcemu.parts import Part
 
 _DETECTOR_MHZ = (10, 133)
 _VCO_MHZ = (533, 1066)
 _FILTER_STEPS_MHZ = (17, 26, 44, 66, 101)
 _SHARED_PADS = {
-    ("iCE40UP5K", "SG48"): "35",
-    ("iCE40UP5K", "UWG30"): "B3",
-    ("iCE40HX1K", "TQ144"): "49",
+    ("--up5k", "SG48"): ("35", "37"),
+    ("--up5k", "UWG30"): ("B3",),
+    ("--hx1k", "TQ144"): ("49", "50"),
+    ("--lp8k", "CM81"): ("G4", "H4"),
 }
-"""The pad whose input path the device's only PLL takes over."""
+"""The pads whose input paths the device's only PLL takes over, for its first and second output."""
 
 
 class PllSettings(NamedTuple):
@@ -41,10 +43,27 @@ def pll_settings(board: Board) -> PllSettings | None:
     return min(found, default=None)
 
 
-def uses_oscillator_pad(platform: Any) -> bool:
+def uses_oscillator_pad(board: Board) -> bool:
     """If so, the link too gets its clock through the PLL."""
-    pad = platform.lookup(platform.default_clk).ios[0].names[0]
-    return bool(_SHARED_PADS.get((platform.device, platform.package.upper())) == pad)
+    return any(board.owners.get(pad) == board.oscillator for pad in _shared_pads(board)[:1])
+
+
+def _shared_pads(board: Board) -> tuple[str, ...]:
+    return _SHARED_PADS.get((board.device.flag, board.package.upper()), ())
+
+
+def why_no_pll(board: Board, part: Part) -> str:
+    """Empty if the recorder can have its clock."""
+    if board.package.upper() in board.device.without_pll:
+        return "the FPGA has no PLL in this package"
+    if pll_settings(board) is None:
+        return "the PLL cannot make its clock from the board's"
+    sites = board.sites(part) | board.link_sites
+    taken = _shared_pads(board)[: 1 + uses_oscillator_pad(board)]
+    for name in (*(pin.name for pin in part.inputs), "rx"):
+        if name in sites and sites[name].fpga in taken:
+            return f"its PLL needs the input of {sites[name]}, which {name} has"
+    return ""
 
 
 def pll(board: Board, clock: Signal, locked: Signal, **ports: Any) -> Instance:

@@ -64,8 +64,8 @@ class SerialConnection:
                 "Choose another port with --port, or load the board with: tlcemu flash"
             )
         raise LinkError(
-            f"nothing answers on {self.port}. A board has two ports and the link is on the second. "
-            "If this is that one, load the board with: tlcemu flash"
+            f"nothing answers on {self.port}. If the board has two ports, the link is on the "
+            "second. Check its wiring picture, and load the board with: tlcemu flash"
         )
 
     @contextmanager

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tlcemu import process
 from tlcemu.boards.host.connection import SerialConnection
-from tlcemu.boards.host.ports import FT2232H, LinkError, link_ports, open_port
+from tlcemu.boards.host.loaders import TIMEOUT_S, Loader, loader_of
+from tlcemu.boards.host.ports import FT2232H, ICELINK, LinkError, link_ports, open_port, same_port
+from tlcemu.boards.pinmap import Board
 from tlcemu.errors import TlcemuError
 from tlcemu.progress import task
 from tlcemu.units import listed
@@ -22,8 +24,6 @@ if TYPE_CHECKING:
 USB_DEVICES = Path("/sys/bus/usb/devices")
 USB_NODES = Path("/dev/bus/usb")
 
-TIMEOUT_S = 90
-"""iceprog waits for ever for a flash chip that the jumpers have disconnected."""
 ANSWER_S = 2.0
 
 _ARGUMENTS = {
@@ -78,7 +78,7 @@ def usb_boards() -> list[UsbBoard]:
 def choose(port: str | None) -> UsbBoard:
     """The board with that port, or the only one. It has an address only if it needs one."""
     boards = usb_boards()
-    named = [b for b in boards if port and b.port and _same_port(b.port, port)]
+    named = [b for b in boards if port and b.port and same_port(b.port, port)]
     if len(boards) <= 1:
         only = boards[0].port if boards else None
         if port and only and not named:
@@ -101,12 +101,6 @@ def choose(port: str | None) -> UsbBoard:
             "Unplug all but yours"
         )
     return named[0]
-
-
-def _same_port(first: str, second: str) -> bool:
-    """macOS has the names cu.NAME and tty.NAME for a port, and Windows COM3 and \\\\.\\COM3."""
-    names = (port.removeprefix("\\\\.\\").replace("/tty.", "/cu.") for port in (first, second))
-    return len({os.path.realpath(name).casefold() for name in names}) == 1
 
 
 def _chip_serial(serial_number: str | None, location: str | None) -> str | None:
@@ -172,6 +166,28 @@ def find_programmer(name: str | None = None) -> Programmer:
     )
 
 
+def programmer_for(
+    board: Board, name: str | None, memory: str, port: str | None
+) -> Programmer | Loader:
+    """Raises whatever can be known before a build, which may take minutes."""
+    loader = loader_of(board)
+    names = [loader.name] if loader else PROGRAMMERS
+    if name not in (None, *names):
+        raise TlcemuError(f"{board.name} is loaded with {' or '.join(names)}. Drop --programmer")
+    if loader is None:
+        programmer = find_programmer(name)
+        programmer.selecting(_on_usb(board, port))
+        return programmer
+    if memory != "flash" and loader.usb:
+        raise TlcemuError(f"{loader.name} loads only the flash of {board.name}. Use --into flash")
+    return loader
+
+
+def _on_usb(board: Board, port: str | None) -> UsbBoard:
+    """If the link is on header pins, `port` is an adapter's and says nothing of the board."""
+    return choose(None)._replace(port=port) if board.link_sites else choose(port)
+
+
 def how_to_get_programmer(names: Iterable[str] = PROGRAMMERS) -> str:
     packages = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
     cures = {
@@ -182,30 +198,41 @@ def how_to_get_programmer(names: Iterable[str] = PROGRAMMERS) -> str:
 
 
 def load_and_confirm(
-    image: "Image", programmer: Programmer, memory: str, port: str | None = None
+    image: "Image", programmer: Programmer | Loader, memory: str, port: str | None = None
 ) -> str | None:
     """Loads the board on `port`, or the only one, and asks it what it now runs.
 
     Returns None if it answered as the image should, or else why it could not be asked.
     """
-    board, jumpers = choose(port), image.board.jumpers.get(memory)
-    load(image.bitstream, programmer, memory, board, jumpers)
-    if board.port is None:
-        return "its serial port was not found"
+    jumpers = image.board.jumpers.get(memory)
+    if isinstance(programmer, Loader):
+        programmer.load(image.bitstream)
+        if not port and len(found := link_ports(ICELINK)) == 1 and programmer.usb == ICELINK:
+            port = found[0].device
+    else:
+        board = _on_usb(image.board, port)
+        load(image.bitstream, programmer, memory, board, jumpers)
+        port = board.port
+    if image.board.no_link:
+        return "it has no link"
+    if port is None:
+        return "no --port was given" if image.board.link_sites else "its serial port was not found"
     try:
-        open_port(board.port, ANSWER_S, ANSWER_S).close()
+        open_port(port, ANSWER_S, ANSWER_S).close()
     except LinkError as error:
         return str(error).partition(". ")[0]
-    connection = SerialConnection(board.port, ANSWER_S)
+    connection = SerialConnection(port, ANSWER_S)
     try:
         running = connection.request().layout
     except LinkError:
-        problem = f"the board does not answer on {board.port}"
+        problem = f"the board does not answer on {port}"
+        if image.board.link_sites:  # It is flashed before it is wired.
+            return f"nothing answers on {port}, so wire the link as the picture shows"
     else:
         if running == image.layout:
             return None
         which = "an older" if running.version < image.layout.version else "another"
-        problem = f"the board on {board.port} runs {which} image, of {running.title}"
+        problem = f"the board on {port} runs {which} image, of {running.title}"
     finally:
         connection.close()
     raise TlcemuError(

@@ -1,6 +1,7 @@
 """Finds and opens a board's serial port."""
 
 import errno
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -9,10 +10,14 @@ import serial
 from serial.tools.list_ports_common import ListPortInfo
 
 from tlcemu.boards.protocol import BAUD
+from tlcemu.boards.stream import MAX_BAUD
 from tlcemu.errors import TlcemuError
 
 FT2232H = (0x0403, 0x6010)
-"""The USB chip of all three boards. Its interface 0 programs the FPGA, and 1 is the link."""
+"""Its interface 0 programs the FPGA, and 1 is the link."""
+FT232H = (0x0403, 0x6014)
+ICELINK = (0x1D50, 0x602B)
+"""The iCESugar's microcontroller, which programs the FPGA and is the link."""
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -36,17 +41,35 @@ def comports() -> Sequence[ListPortInfo]:
     return list_ports.comports()
 
 
-def link_ports() -> Sequence[ListPortInfo]:
+def link_ports(*chips: tuple[int, int]) -> Sequence[ListPortInfo]:
     """The ports that may be the link of a board. Nothing is sent to find them."""
-    ours = [port for port in sorted(comports()) if (port.vid, port.pid) == FT2232H]
-    return [port for port in ours if _interface(port) != 0]
+    ours = [port for port in sorted(comports()) if (port.vid, port.pid) in (chips or [FT2232H])]
+    return [port for port in ours if (port.vid, port.pid) != FT2232H or _interface(port) != 0]
+
+
+def recording_baud(name: str) -> int:
+    """The fastest rate that a port can be expected to receive."""
+    chips = {(port.vid, port.pid) for port in comports() if same_port(port.device, name)}
+    if chips - {FT2232H, FT232H}:
+        return 2_000_000  # Within the range of the iCELink and of most serial adapters.
+    # Apple's FTDI driver is reported to go no faster.
+    return 3_000_000 if sys.platform == "darwin" else MAX_BAUD
+
+
+def same_port(first: str, second: str) -> bool:
+    """macOS has the names cu.NAME and tty.NAME for a port, and Windows COM3 and \\\\.\\COM3."""
+    names = (port.removeprefix("\\\\.\\").replace("/tty.", "/cu.") for port in (first, second))
+    return len({os.path.realpath(name).casefold() for name in names}) == 1
 
 
 def find_port() -> str:
     """The link's port, if there is exactly one candidate."""
-    ports = [port.device for port in link_ports()]
+    ports = [port.device for port in link_ports(FT2232H, ICELINK)]
     if not ports:
-        raise LinkError("no board was found on USB. Plug it in, or name its port with --port")
+        raise LinkError(
+            "no board was found on USB. Plug it in, or name its port or its serial adapter's "
+            "with --port"
+        )
     if len(ports) > 1:
         raise LinkError(f"a board may be on {' or '.join(ports)}. Choose one with --port")
     return ports[0]

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager, suppress
 from tlcemu import progress
 from tlcemu.boards.host.connection import SerialConnection
 from tlcemu.boards.host.link import Link
-from tlcemu.boards.host.ports import LinkError
+from tlcemu.boards.host.ports import LinkError, recording_baud
 from tlcemu.boards.host.recording import BoardRecording, Loss
 from tlcemu.boards.host.status import StatusReport
 from tlcemu.boards.protocol import BAUD, MemoryLayout
@@ -37,7 +37,7 @@ def recorder_of(layout: MemoryLayout) -> RecorderFormat:
     if layout.recorder is None:
         raise TlcemuError(
             f"the recorder was left out of this image of {layout.title}, as its build said. "
-            "Use a shorter chain or a larger board"
+            "Use a shorter chain or another board"
         )
     return layout.recorder
 
@@ -66,8 +66,9 @@ def recorded(
     baud: int | None = None,
     max_changes: int | None = None,
 ) -> Iterator[BoardRecording]:
-    """Records for `duration` picoseconds, or until a loss, Ctrl-C or `max_changes`."""
-    form, baud = recorder_of(connection.layout), MAX_BAUD if baud is None else baud
+    """Records for `duration` picoseconds, or until a loss, a signal or `max_changes`."""
+    form = recorder_of(connection.layout)
+    baud = recording_baud(connection.port) if baud is None else baud
     if baud not in BAUD_RATES:
         rates = ", ".join(map(str, BAUD_RATES))
         raise TlcemuError(f"the recorder cannot send at {baud} baud. Choose one of {rates}")
@@ -107,7 +108,7 @@ def _run(
             with progress.task("Recording (Ctrl-C ends it)"):
                 while not recording.finished and recording.changes < (max_changes or 2**63):
                     recording.feed(read())
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemExit):  # The command line turns SIGTERM into the latter.
         if not recording.samples:
             raise
     except LinkError as error:

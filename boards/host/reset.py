@@ -1,7 +1,8 @@
 """Returns a board's chips to power-on by loading its image again."""
 
-from tlcemu.boards.host.flash import find_programmer, load_and_confirm
+from tlcemu.boards.host.flash import load_and_confirm, programmer_for
 from tlcemu.boards.host.link import Link
+from tlcemu.boards.host.loaders import Loader
 from tlcemu.boards.host.record import require_current
 from tlcemu.boards.pinmap import MAPS, Board, get_board
 from tlcemu.boards.protocol import MARK, MemoryLayout, command
@@ -17,13 +18,20 @@ def reset_board(
         report, port = link.connection.request(), link.port
         layout = report.layout
         require_current(layout)
-        board, program = _board_of(layout, name), find_programmer(programmer)
+        board = _board_of(layout, name)
+        memory = memory or board.memory
+        program = programmer_for(board, programmer, memory, port)
+        if isinstance(program, Loader) and program.needs_button:
+            raise TlcemuError(
+                f"{board.name} cannot be reloaded from the PC alone. Press its reset button, and "
+                f"run: {program.name} -b"
+            )
         # The image is the same before and after, so only the loss of a mark shows a reload.
         kind = layout.marked_fault
         mark = command(layout.fault_address(kind, 0), MARK | report.faults[kind][0])
         link.connection.request(each_time=mark)
     image = build(layout.part, board, layout.chain, layout.outputs_of)
-    load_and_confirm(image, program, memory or board.memory, port)
+    load_and_confirm(image, program, memory, port)
     with Link(port, timeout) as link:
         if link.connection.request().marked:
             raise TlcemuError(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tlcemu import cache, files
 from tlcemu.boards import gateware, toolchain, wiring
+from tlcemu.boards.gateware.pll import why_no_pll
 from tlcemu.boards.gateware.top import Top, variants
 from tlcemu.boards.pinmap import Board, get_board
 from tlcemu.boards.protocol import ADDRESS_BITS, MemoryLayout
@@ -40,14 +41,22 @@ class Image:
 
     @property
     def given_up(self) -> list[str]:
-        """A sentence for each feature that the board has too few pins or cells for."""
-        sentences = wiring.missing_pins(self.layout.part, self.board)
+        """A sentence for each feature that the board has no means for."""
+        part, board = self.layout.part, self.board
+        sentences = wiring.missing_pins(part, board)
+        if board.no_link:
+            lost = "so `tlcemu board` does not work, and no fault can be set"
+            return [*sentences, f"The link is left out, {lost}. {board.no_link}."]
+        if board.link_sites:
+            sentences.append(
+                "The link is not on the board's USB port. It needs a 3.3 V USB-to-serial adapter "
+                f"on {' and '.join(map(str, board.link_sites.values()))}, and --port."
+            )
         if not self.layout.recorder:
+            why = why_no_pll(board, part) or "it does not fit or would cost a limit"
             lost = "`tlcemu board record` and `board check` do not work"
             lost += "" if self.layout.monitor else ", and `board status` shows no pin levels"
-            sentences.append(
-                f"The recorder is left out, as it does not fit or would cost a limit, so {lost}."
-            )
+            sentences.append(f"The recorder is left out, as {why}, so {lost}.")
         return sentences + [
             f"The {register.title} latch is left out because the FPGA has too few cells, so "
             "`tlcemu board` cannot show it. Its shift register and pins still work."
@@ -55,13 +64,15 @@ class Image:
         ]
 
     def write(self, folder: StrPath) -> dict[str, Path]:
-        """Writes the bitstream, the wiring picture and the wiring table."""
+        """Writes the bitstream, its Verilog and pin constraints, and the wiring."""
         layout, board = self.layout, self.board
         stem = f"{layout.part.name}-{board.name}"
         stem += f"-chain{layout.chain}" if layout.chain > 1 else ""
         stem += f"-chip{layout.outputs_of}" if layout.outputs_of else ""
         contents: dict[str, tuple[str, str | bytes]] = {
             "bitstream": (f"{stem}.bin", self.bitstream.read_bytes()),
+            "verilog": (f"{stem}.v", (self.folder / "top.v").read_bytes()),
+            "pin_constraints": (f"{stem}.pcf", (self.folder / "top.pcf").read_bytes()),
             "wiring_picture": (f"{stem}.svg", wiring.picture(layout, board)),
             "wiring_table": (f"{stem}.md", wiring.page(layout, board, f"{stem}.svg")),
         }
@@ -78,7 +89,7 @@ def build(chip: str | Part, board: StrPath | Board, chain: int = 1, outputs_of: 
     layout = layouts[0]
     board.sites(part)  # Raises if the board has no header pin for a logic pin.
     if (least := _fewest_cells(layouts[-1])) > board.device.cells:
-        raise _too_large(layout, board, f"more than {least:,}")
+        raise TlcemuError(_too_large(layout, board, f"more than {least:,}"))
     if layout.first_copied > 2**ADDRESS_BITS:
         raise TlcemuError(f"the link cannot address a chain of {chain}. Use a shorter --chain")
     design = _elaborate(layout, board)
@@ -95,6 +106,8 @@ def build(chip: str | Part, board: StrPath | Board, chain: int = 1, outputs_of: 
                 )
             except DoesNotFit as error:
                 return error
+            except yowasp.ToolError as error:
+                raise TlcemuError(f"{error}. {_keep_log(layout, board, error.log)}") from None
 
         plain = next(number for number, variant in enumerate(layouts) if not variant.monitor)
         for number in range(len(layouts)):
@@ -107,10 +120,13 @@ def build(chip: str | Part, board: StrPath | Board, chain: int = 1, outputs_of: 
             if isinstance(without, DoesNotFit) or _missed(placement) <= _missed(without):
                 break
         if isinstance(placement, DoesNotFit):
-            raise _too_large(layout, board, f"{placement.cells:,}")
+            problem = _too_large(layout, board, f"{placement.cells:,}")
+            if placement.cause:
+                problem = f"{_title(layout, board)} failed: {placement.cause}. Use another board"
+            raise TlcemuError(f"{problem}. {_keep_log(layout, board, placement.log)}")
         scratch = folder / f"variant{number}"
         yowasp.run("icepack", "routed.asc", "top.bin", cwd=scratch)
-        for name in ("top.bin", "routed.json", "routed.sdf"):
+        for name in ("top.bin", "top.v", "top.pcf", "routed.json", "routed.sdf"):
             (scratch / name).replace(folder / name)
         for scratch in folder.glob("variant*"):
             shutil.rmtree(scratch)
@@ -149,12 +165,18 @@ def _fewest_cells(layout: MemoryLayout) -> int:
     return layout.chain * (bits + sum(port.bits for port in layout.part.serial_ports))
 
 
-def _too_large(layout: MemoryLayout, board: Board, cells: str) -> TlcemuError:
+def _too_large(layout: MemoryLayout, board: Board, cells: str) -> str:
     advice = "a shorter --chain, or a larger board" if layout.chain > 1 else "a larger board"
-    return TlcemuError(
+    return (
         f"{_title(layout, board)} does not fit: it needs {cells} logic cells, which could "
         f"not be placed among the board's {board.device.cells:,}. Use {advice}"
     )
+
+
+def _keep_log(layout: MemoryLayout, board: Board, log: str) -> str:
+    """The build's own folder is deleted when it fails."""
+    path = cache.root() / "logs" / f"{layout.part.name}-{board.name}.log"
+    return f"The log is in {files.write(path, log)}"
 
 
 def _title(layout: MemoryLayout, board: Board) -> str:

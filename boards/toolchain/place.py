@@ -20,6 +20,11 @@ read_rtlil top.il
 synth_ice40 -device {family} -top top -no-rw-check -run :map_ffs
 dffunmap -srst-only
 synth_ice40 -device {family} -dffe_min_ce_use 8 -run map_ffs: -json top.json
+design -reset
+read_rtlil top.il
+proc -nomux -norom
+memory_collect
+write_verilog top.v
 """
 _RESULTS = {"--write": "routed.json", "--sdf": "routed.sdf", "--asc": "routed.asc"}
 # nextpnr keeps a cell in a corner for the PLL's LOCK, which a floorplan may have given away.
@@ -27,7 +32,7 @@ _NO_ROOM = re.compile(
     r"^ERROR: (Unable to (find|place)|Failed to (expand|route)|Plac|Rout|Cell .* cannot be bound)",
     re.M,
 )
-_SLOW_CLOCK = re.compile(r"^Warning: Max frequency for clock .*FAIL", re.M)
+_SLOW_CLOCK = re.compile(r"^Warning: Max frequency for clock .*FAIL.*", re.M)
 _CROWDED = 0.8
 _MAX_FAILURES = 3
 _FEW_SEEDS, _MAX_SEEDS = 4, 12
@@ -36,8 +41,9 @@ _CELLS_TO_PLACE = 12_000
 
 
 class DoesNotFit(Exception):
-    def __init__(self, cells: int) -> None:
-        self.cells = cells
+    def __init__(self, cells: int, log: str, cause: str = "") -> None:
+        """`cause` is given if it is not the design's size."""
+        self.cells, self.log, self.cause = cells, log, cause
 
 
 class Placement(NamedTuple):
@@ -62,10 +68,11 @@ def implement(
         nextpnr = _Nextpnr(folder / "nextpnr", board)
         cells = nextpnr.count(design)
     if cells > board.device.cells * (_CROWDED if optional else 1):
-        raise DoesNotFit(cells)
+        raise DoesNotFit(cells, nextpnr.log)
 
     best: PadTiming | None = None
     tight, failures = cells > _CROWDED * board.device.cells, 0
+    cause = ""
     affordable = min(_MAX_SEEDS, _CELLS_TO_PLACE // cells)
     for seed in range(1, max(_FEW_SEEDS, affordable) + 1):
         nextpnr.seed = seed
@@ -78,8 +85,10 @@ def implement(
                 break
             continue
         timing = analyse(netlist, board.device, part)
-        usable = nextpnr.clocks_met and not timing.races
-        if usable and (best is None or _cost(timing) < _cost(best)):
+        slow = _SLOW_CLOCK.search(nextpnr.log)
+        cause = "no placement is free of hold violations" if timing.races else ""
+        cause = f"the board's clock is too fast ({slow[0].split(': ', 1)[1]})" if slow else cause
+        if not cause and (best is None or _cost(timing) < _cost(best)):
             best = timing
             for name in _RESULTS.values():
                 (nextpnr.folder / name).replace(folder / name)
@@ -89,7 +98,7 @@ def implement(
             break
     shutil.rmtree(nextpnr.folder)
     if best is None:
-        raise DoesNotFit(cells)
+        raise DoesNotFit(cells, nextpnr.log, cause)
     return Placement(cells, best, seed)
 
 
@@ -102,8 +111,8 @@ class _Nextpnr:
 
     def __init__(self, folder: Path, board: Board) -> None:
         self.folder, self.seed = folder, 1
-        self.clocks_met = True
-        """Whether the oscillator and the PLL met their rates in the last `route`."""
+        self.log = ""
+        """That of the last run."""
         self._board = board
         self._cpu_s: int | None = None
         folder.mkdir(exist_ok=True)
@@ -124,11 +133,11 @@ class _Nextpnr:
             elif near:
                 design = floorplan.near_logic_pins(design, self._place)
             results = (word for option in _RESULTS.items() for word in option)
-            log = self._run(design, "--timing-allow-fail", *results)
-            self.clocks_met = not _SLOW_CLOCK.search(log)
+            self._run(design, "--timing-allow-fail", *results)
         except floorplan.OutOfTiles:
             return None
         except yowasp.ToolError as error:
+            self.log = error.log
             if error.status == yowasp.OUT_OF_TIME or _NO_ROOM.search(error.log):
                 return None
             raise
@@ -142,10 +151,11 @@ class _Nextpnr:
     def _run(self, design: Design, *options: str) -> str:
         (self.folder / "top.json").write_bytes(json.dumps(design).encode())
         device = self._board.device
-        return yowasp.run(
+        self.log = yowasp.run(
             "nextpnr_ice40",
             *(device.flag, "--package", self._board.package.lower() + device.package_suffix),
             *("--json", "top.json", "--pcf", "top.pcf", "--seed", str(self.seed), *options),
             cwd=self.folder,
             cpu_s=self._cpu_s,
         )
+        return self.log

@@ -1,5 +1,6 @@
 """Running Yosys, nextpnr and icepack, which come from pip as WebAssembly."""
 
+import re
 import sys
 from importlib.metadata import version
 from importlib.resources import files
@@ -36,13 +37,14 @@ class ToolError(TlcemuError):
     """A tool exited with an error. `log` is its whole output."""
 
     def __init__(self, tool: str, status: int, log: str) -> None:
-        errors = [line for line in log.splitlines() if line.startswith("ERROR")]
         self.status, self.log = status, log
-        last = (errors or log.splitlines()[-1:] or [f"status {status}"])[-1]
-        super().__init__(
-            f"{tool} failed ({last.removeprefix('ERROR: ')}). "
-            "Check the board's file, and that there is free memory and disk space"
-        )
+        # The first error is the cause. The last one only says which step failed.
+        if error := re.search(r"^ERROR: (.*(?:\n\s+\S.*)*)", log, re.M):
+            self.cause, cure = " ".join(error[1].split()).rstrip("."), "Check the board's file"
+        else:
+            self.cause = (log.splitlines() or [f"status {status}"])[-1]
+            cure = "Check that there is free memory and disk space"
+        super().__init__(f"{tool} failed: {self.cause}. {cure}")
 
 
 def versions() -> list[str]:

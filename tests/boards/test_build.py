@@ -28,7 +28,7 @@ def test_build_writes_a_bitstream_and_its_wiring(two_tlc5927, tlcemu, tmp_path):
     result = json.loads(tlcemu("build", "TLC5927", *arguments, "--json").stdout)
     bitstream = Path(result["bitstream"]).read_bytes()
     assert (len(bitstream), ICE40_SYNC_WORD in bitstream[:16]) == (135100, True)
-    assert sorted(path.suffix for path in folder.iterdir()) == [".bin", ".md", ".svg"]
+    assert sorted(path.suffix for path in folder.iterdir()) == [".bin", ".md", ".pcf", ".svg", ".v"]
     assert 800 < result["logic_cells"] < 1400
     limits = {row["limit"]: row["limit_ns"] for row in result["timing"] if row["met"]}
     assert len(limits) == len(result["timing"])
@@ -106,7 +106,7 @@ def test_cosim_plays_an_hour_of_idle_time_at_once(small_tlc5942, tlcemu, tmp_pat
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (("--board", "de10"), "unknown board 'de10'. Choose one of hx8k-evn, icebreaker, icestick"),
+        (("--board", "de10"), "unknown board 'de10'. Choose one of hx8k-evn, icebreaker, icest"),
         (("--board", "icestick", "--chain", 4096), "does not fit"),
         (("--board", "icestick", "--outputs-of", 1), "no chip 1"),
     ],

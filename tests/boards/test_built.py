@@ -34,7 +34,15 @@ pytestmark = pytest.mark.slow
 OPEN_LEDS = Fault("led_open", 0x21)
 
 
-BUILDS = [(chip, board) for board in MAPS for chip in PARTS if (chip, board) not in TOO_LARGE]
+# These boards have the FPGA of an earlier one, or its die, so one chip of each family will do.
+SAMPLED_BOARDS = ("icesugar", "tinyfpga-bx", "upduino-v3")
+FAMILIES = ("tlc5927", "tlc5928", "tlc5942", "tlc5940")
+BUILDS = [
+    (chip, board)
+    for board in MAPS
+    for chip in (FAMILIES if board in SAMPLED_BOARDS else PARTS)
+    if (chip, board) not in TOO_LARGE
+]
 
 
 @pytest.fixture(params=BUILDS, ids="-".join)
@@ -95,14 +103,11 @@ def test_our_walk_to_each_global_buffer_agrees_with_icetime(board, tmp_path):
 def test_the_bitstream_itself_agrees_with_the_model(image, tmp_path):
     """The pins are named from the wiring table, so this proves that too."""
     assert shutil.which("icebox_vlog"), "this test needs IceStorm: install fpga-icestorm"
-    part, platform = image.layout.part, image.board.platform()
-    uart = {signal.name: signal.ios[0].names[0] for signal in platform.lookup("uart").ios}
-    pins = {name: site.fpga for name, site in image.board.sites(part).items()}
-    pins |= {
-        "rx": uart["rx"],
-        "tx": uart["tx"],
-        "oscillator": platform.lookup("clk12").ios[0].names[0],
-    }
+    part, board, platform = image.layout.part, image.board, image.board.platform()
+    pins = {n: site.fpga for n, site in (board.sites(part) | board.link_sites).items()}
+    if not board.link_sites:
+        pins |= {signal.name: signal.ios[0].names[0] for signal in platform.lookup("uart").ios}
+    pins["oscillator"] = platform.lookup(board.oscillator).ios[0].names[0]
     (tmp_path / "pins.pcf").write_text("".join(f"set_io {n} {pin}\n" for n, pin in pins.items()))
     yowasp.run("iceunpack", image.write(tmp_path)["bitstream"].name, "top.asc", cwd=tmp_path)
     arguments = f"-n board -d {image.board.package.lower()} -p pins.pcf top.asc".split()

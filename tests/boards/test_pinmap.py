@@ -30,8 +30,9 @@ def test_every_signal_has_a_pin_of_its_own_and_is_drawn(name, part):
     board = get_board(name)
     sites = board.sites(part)
     wanted = {pin.name for pin in part.pins} | {f"OUT{n}" for n in range(part.channels)}
-    crowded = part.name in ("tlc5942", "tlc5940") and name != "hx8k-evn"
-    assert wanted - sites.keys() == ({"OUT15"} if crowded else set())
+    lacks = {"hx8k-evn": [], "upduino-v3": [], "tinyfpga-bx": [13, 14, 15]}.get(name, [15])
+    crowded = part.name in ("tlc5942", "tlc5940")
+    assert wanted - sites.keys() == {f"OUT{n}" for n in lacks if crowded}
     assert len({site.fpga for site in sites.values()}) == len(sites)
     assert not any(site.number in board.headers[site.header].power for site in sites.values())
     drawn = ElementTree.fromstring(wiring.picture(MemoryLayout(part), board)).findall(".//{*}tspan")
@@ -106,7 +107,7 @@ def test_every_logic_pin_has_a_way_to_or_from_an_arduino(part):
 )
 def test_the_pcb_page_lists_each_pad_once(column, chip):
     rows = [
-        line.split("|") for line in (ROOT / "docs/guides/pcb.md").read_text("utf-8").splitlines()
+        line.split("|") for line in (ROOT / "docs/guides/board.md").read_text("utf-8").splitlines()
     ]
     outputs, *others = [row[column].strip() for row in rows if len(row) > 7][2:]
     numbers, part = [int(n) for cell in others if cell for n in cell.split(",")], PARTS[chip]

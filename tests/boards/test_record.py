@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 from dataclasses import replace
 from types import SimpleNamespace
@@ -22,6 +23,7 @@ from tlcemu.boards.pinmap import MAPS, get_board
 from tlcemu.capture import load
 from tlcemu.check import check
 from tlcemu.chips import get_part
+from tlcemu.cli import main
 from tlcemu.errors import TlcemuError
 from tlcemu.replay import replay
 from tlcemu.trace import Trace, Wave
@@ -141,11 +143,17 @@ def test_a_board_that_goes_silent_leaves_what_it_sent(plugged):
             pass
 
 
-def test_ctrl_c_keeps_what_has_arrived(plugged, monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_what_has_arrived(plugged, monkeypatch, number):
+    handlers = {signal.SIGINT: signal.default_int_handler}
+    with monkeypatch.context() as patch:
+        patch.setattr(signal, "signal", handlers.__setitem__)
+        main._handle_signals()
+
     def feed_then_interrupt(recording, data, feed=BoardRecording.feed):
         feed(recording, data)
         if recording.changes:
-            raise KeyboardInterrupt
+            handlers[number](number, None)
 
     monkeypatch.setattr(BoardRecording, "feed", feed_then_interrupt)
     with (

@@ -107,6 +107,7 @@ def through_the_recorder(image, trace):
 
 BUILDS = [(chip, "hx8k-evn") for chip in PARTS]
 BUILDS += [("tlc5928", "icebreaker"), ("tlc5942", "icebreaker"), ("tlc5928", "icestick")]
+BUILDS += [("tlc5928", board) for board in ("icesugar", "tinyfpga-bx", "upduino-v3")]
 
 
 @pytest.mark.slow

@@ -36,7 +36,10 @@ _recording_options = options.stacked(
     click.option("--wait", is_flag=True, help="Start at the first edge of an input."),
     click.option("--every-edge", is_flag=True, help="Time each edge of a PWM clock, not count it."),
     click.option(
-        "--baud", type=int, metavar="N", help="The rate during a recording. Default: 12000000."
+        "--baud",
+        type=int,
+        metavar="N",
+        help="The rate during a recording. Default: 12000000, less on macOS or a slow adapter.",
     ),
 )
 

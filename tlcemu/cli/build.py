@@ -14,7 +14,7 @@ image_options = options.stacked(
         "--board",
         metavar="BOARD",
         required=True,
-        help="hx8k-evn, icebreaker, icestick, or the path of a board's .toml file.",
+        help="hx8k-evn, icebreaker, icestick, icesugar, tinyfpga-bx, upduino-v3, or a .toml file.",
     ),
     options.chain_option(),
     options.outputs_of_option,
@@ -28,8 +28,8 @@ image_options = options.stacked(
 def build(part: Part, board: str, chain: int, outputs_of: int, folder: Path, as_json: bool) -> int:
     """Make a bitstream that turns an iCE40 board into the chip.
 
-    Writes the bitstream, a wiring picture and a wiring table, and shows the timing at the board's
-    pins beside the datasheet's. A limit that is missed is shown as such, and the status is still 0.
+    Writes the bitstream, its Verilog and pin constraints, and the wiring, and shows the timing at
+    the pins beside the datasheet's. A missed limit is shown as such, and the status is still 0.
     """
     from tlcemu.boards.toolchain.build import build as build_image
     from tlcemu.report import board_build as report
@@ -52,8 +52,10 @@ load_options = options.stacked(
     ),
     click.option(
         "--programmer",
-        type=click.Choice(["iceprog", "openFPGALoader"], case_sensitive=False),
-        help="Default: the first of these on PATH.",
+        type=click.Choice(
+            ["iceprog", "openFPGALoader", "icesprog", "tinyprog"], case_sensitive=False
+        ),
+        help="Default: the first on PATH that can load the board.",
     ),
 )
 
@@ -82,13 +84,17 @@ def flash(
     runs. On hx8k-evn, SRAM needs the jumpers at J6 1-2 and 3-4 with J7 off, and flash needs J6 1-3
     and 2-4 with J7 on.
     """
-    from tlcemu.boards.host.flash import choose, find_programmer, load_and_confirm
+    from tlcemu.boards.host.flash import load_and_confirm, programmer_for
     from tlcemu.boards.pinmap import get_board
     from tlcemu.boards.toolchain.build import build
     from tlcemu.report.board_build import print_flashed
+    from tlcemu.report.terminal import warn
 
-    target, program = get_board(board), find_programmer(programmer)
-    program.selecting(choose(port))  # Refuses before a build that may take minutes.
-    image, memory = build(part, target, chain, outputs_of), memory or target.memory
+    target = get_board(board)
+    memory = memory or target.memory
+    program = programmer_for(target, programmer, memory, port)
+    for warning in target.conflicts(part):
+        warn(warning)
+    image = build(part, target, chain, outputs_of)
     print_flashed(image, memory, load_and_confirm(image, program, memory, port))
     return 0

@@ -47,7 +47,9 @@ def build_json(image: Image, written: Mapping[str, Path]) -> dict[str, Any]:
         "recorder": layout.recorder
         and {"sample_rate_hz": layout.recorder.sample_hz, "depth": layout.recorder.depth},
         "pins": {pin: str(site) for pin, site in image.board.sites(layout.part).items()},
+        "link_pins": {pin: str(site) for pin, site in image.board.link_sites.items()},
         "given_up": image.given_up,
+        "warnings": image.board.conflicts(layout.part),
     }
 
 
@@ -61,6 +63,8 @@ def print_build(image: Image, written: Mapping[str, Path]) -> None:
         Text("From the open timing model, at its slow corner. No board was tried.\n", "quiet")
     )
     _print_verdict(out, image)
+    for warning in image.board.conflicts(image.layout.part):
+        terminal.warn(warning)
     for path in written.values():
         out.print(f"wrote {printable(path)}", soft_wrap=True)
 
@@ -106,7 +110,7 @@ def _print_verdict(out: Console, image: Image) -> None:
         text += f"{recorder.depth:,} records."
         lines.append(("recorder", "note", text))
     lines += [("given up", "warning", text) for text in image.given_up]
-    notes = [*wiring.CAUTIONS[:2], *wiring.notes(image.layout, image.board)]
+    notes = [*wiring.CAUTIONS[:3], *wiring.notes(image.layout, image.board)]
     lines += [("note", "note", text) for text in notes]
     rows = [[Text(label, style), Text(printable(text))] for label, style, text in lines]
     out.print(terminal.table(["", ""], rows))

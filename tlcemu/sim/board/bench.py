@@ -59,7 +59,7 @@ def compile_bench(image: Image, sources: Mapping[str, str], simulator: str = "ic
         .render(
             part=image.layout.part,
             outputs=output_pins(image),
-            half_period=round(SECOND / image.board.oscillator_hz / 2),
+            half_period=not image.board.no_link and round(SECOND / image.board.oscillator_hz / 2),
             bit_time=BIT_PS,
             fast_bit_time=SECOND // MAX_BAUD,
             sample_hz=sample_hz,

@@ -36,6 +36,7 @@ class BoardPlayer(Player):
         self.image, layout = image, image.layout
         super().__init__(layout.part, layout.chain)
         self.title = f"the {image.board.name} netlist"
+        self.takes_faults = not image.board.no_link
         self._compiled = board_bench.compile_bench(image, sources)
         # Each pad is one bit of one of the chain's outputs.
         pads = {pin.name: (pin.port, layout.chain - 1) for pin in self.part.serial_outputs}

@@ -33,9 +33,8 @@ class _NetlistWriter:
         self._setup = {check.data: check.setup for check in netlist.checks}
         self._late: dict[tuple[str, str], str] = {}
         self._lines: list[str] = []
-        self._oscillator_through_pll = not any(
-            c.pad == "oscillator" for c in netlist.cells.values()
-        )
+        pads = {cell.pad for cell in netlist.cells.values()}
+        self._oscillator_through_pll = "rx" in pads and "oscillator" not in pads
         self._clocked: dict[str, dict[str, str]] = defaultdict(lambda: defaultdict(str))
         """Statements, by their event and their enable."""
 

@@ -40,6 +40,7 @@ class Player(ABC):
     """For people."""
     subject = "RTL"
     """What is compared with the model."""
+    takes_faults = True
 
     def __init__(self, part: Part, chain: int) -> None:
         self.part = part

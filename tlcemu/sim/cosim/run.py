@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import tee
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -203,6 +203,11 @@ def cosimulate(
                 "Record while the firmware runs, and check which signal is which pin"
             )
     player, runs = _player(part, chain, simulator, board, outputs_of), []
+    if not player.takes_faults:
+        if faults:
+            raise TlcemuError(f"{player.title} has no link to set faults through. Leave them out")
+        traces = {name: replace(trace, faults=()) for name, trace in traces.items()}
+        changes = {name: resolve(trace, part) for name, trace in traces.items()}
     for name, trace in traces.items():
         runs.append(play(name, trace, changes[name], player))
         if not runs[-1].tally.compared_bits:
