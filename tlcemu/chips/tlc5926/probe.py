@@ -21,13 +21,16 @@ class TLC5926Probe(FamilyProbe):
 
     def reset(self) -> None:
         if self.bench.drives("OE"):
+            self.driver.write(0)  # A mode switch lights what the latch holds.
             self.driver.switch_mode(special=False)
         super().reset()
 
     def failing_pins(self) -> tuple[str, ...]:
         self.reset()
-        # A2: a latch leaves the shift register as it is.
+        # A2: in Normal mode, neither LE nor OE alters the shift register.
         self.driver.write(self.frame(_FIRST_LED))
+        self.driver.enable()
+        self.driver.blank()
         if self.bench.exchange(0, self.length, then_latch=True) != 1:
             return ("LE",)
         if not self.bench.drives("OE"):
