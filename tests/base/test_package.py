@@ -72,9 +72,10 @@ def test_an_installed_copy_is_whole_and_cosimulates(packaged, source, tmp_path):
 
 def test_the_lock_pins_every_dependency_and_names_no_address():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    lock = "".join(path.read_text() for path in (ROOT / "requirements").iterdir())
+    lock = "".join(path.read_text() for path in (ROOT / "requirements").glob("*.txt"))
     groups = [project["project"]["dependencies"], *project["dependency-groups"].values()]
     for requirement in (item for group in groups for item in group):
         name = requirement.translate(dict.fromkeys(map(ord, "[>=;"), " ")).split()[0]
         assert f"\n{name}==" in "\n" + lock
     assert "://" not in lock
+    assert '"resolved"' not in (ROOT / "requirements/js/package-lock.json").read_text()

@@ -30,10 +30,12 @@ OTHER_READINGS = {
     ],
     ("tlc5928", "status_with_blank_low"): [("held_open, open_leds)", "held_open, new_open)"),
         ("warning = Mux(", "new_open = Signal(16)\n        warning = Mux("),
-        ("m.d.lat_rise +=", "m.d.comb += new_open.eq(shift & self.led_open)\n        m.d.lat_rise +="),
+        ("m.d.lat_rise +=",
+         "m.d.comb += new_open.eq(shift & self.led_open)\n        m.d.lat_rise +="),
     ],
     ("tlc5942", "latch_in_mid_period"): [
-        ("Cat(total[width] for total in sums))", "Cat(t[width] for t in sums) & Mux(count, on, -1))")
+        ("Cat(total[width] for total in sums))",
+         "Cat(t[width] for t in sums) & Mux(count, on, -1))")
     ],
     ("tlc5942", "grayscale_of_32"): [("on_next & self.led_open", "on & self.led_open")],
     ("tlc5942", "flag_of_a_dark_channel"): [
@@ -67,7 +69,8 @@ OTHER_READINGS = {
          "        m.d.comb += waits.eq(first & due.flag)\n        # Shifting and"),
     ],
     ("tlc5940", "first_bit"): [
-        ("Mux(due.flag, status[half:],", "Mux(due.flag & ~(self.vprg & ~high), status[half:],"),
+        ("Mux(due.flag, status[half:],",
+         "Mux(due.flag & ~(self.vprg & ~high), status[half:],"),
         ("        # Shifting and", "        high = Signal()\n"
          "        m.d.xlat_rise += high.eq(self.sclk)\n        # Shifting and"),
     ],
