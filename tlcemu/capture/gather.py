@@ -10,6 +10,9 @@ from tlcemu.capture.reader import CaptureReader, LevelSamples, Signal, Unreadabl
 from tlcemu.trace import Wave, X, Z
 from tlcemu.trace.runs import shortest_gap
 
+_FAST_GROWTH, _GROW_FAST_BELOW = 8, 1 << 20
+"""A short wave gets so many times its length as room, so that it is seldom copied."""
+
 
 def gather(
     reader: CaptureReader,
@@ -29,9 +32,9 @@ def gather(
     with progress.task("Reading the capture", reader.size or None) as advance:
         for batch in reader.batches([*signals, *spare], advance):
             for n, (wave, samples) in enumerate(zip(builders, batch, strict=True)):
-                if n < len(signals) or len(wave.levels) < limits.MAX_SPARE_CHANGES:
+                if n < len(signals) or wave.size < limits.MAX_SPARE_CHANGES:
                     wave.extend(samples, start, end)
-            held = sum(len(wave.levels) for wave in builders[: len(signals)])
+            held = sum(wave.size for wave in builders[: len(signals)])
             if reader.projected_changes(signals, held, end) > limits.MAX_CHANGES:
                 raise Unreadable(
                     f"has more changes than the limit of {limits.MAX_CHANGES:,}. "
@@ -41,7 +44,7 @@ def gather(
                 break
     waves = []
     for n, (signal, built) in enumerate(zip((*signals, *spare), builders, strict=True)):
-        wave = Wave(np.frombuffer(built.times, np.int64), np.frombuffer(built.levels, np.uint8))
+        wave = built.wave
         if runs := reader.runs(signal):
             is_cut = n >= len(signals) and len(wave.times) >= limits.MAX_SPARE_CHANGES
             last = wave.times[-1] if is_cut else reader.end if end is None else end
@@ -53,10 +56,14 @@ def gather(
 
 
 class _WaveBuilder:
-    """A wave in two bytearrays, which grow in place. Joining arrays would copy them."""
+    """A wave in arrays with room to grow. Room takes no memory until it is written."""
 
     def __init__(self) -> None:
-        self.times, self.levels = bytearray(), bytearray()
+        self._times, self._levels, self.size = np.empty(0, np.int64), np.empty(0, np.uint8), 0
+
+    @property
+    def wave(self) -> Wave:
+        return Wave(self._times[: self.size], self._levels[: self.size])
 
     def extend(self, samples: LevelSamples, start: int | None, end: int | None) -> None:
         count = len(samples.times) if end is None else np.searchsorted(samples.times, end, "right")
@@ -66,12 +73,18 @@ class _WaveBuilder:
         if start is not None and times[0] <= start:
             last_before = np.searchsorted(times, start, "right") - 1
             times, levels = times[last_before:], levels[last_before:]
-            del self.times[:], self.levels[:]
-        if self.times[-8:] == times[:1].tobytes():
-            del self.times[-8:], self.levels[-1:]
-        repeats = int(self.levels[-1:] == levels[:1].tobytes())
-        self.times += times[repeats:].data
-        self.levels += levels[repeats:].data
+            self.size = 0
+        if self.size and self._times[self.size - 1] == times[0]:
+            self.size -= 1
+        if self.size and self._levels[self.size - 1] == levels[0]:
+            times, levels = times[1:], levels[1:]
+        at, stop = self.size, self.size + len(times)
+        if stop > len(self._times):
+            # numpy puts large arrays in huge pages, which are much quicker to fill.
+            old, room = self.wave, stop * (_FAST_GROWTH if stop < _GROW_FAST_BELOW else 2)
+            self._times, self._levels = np.empty(room, np.int64), np.empty(room, np.uint8)
+            self._times[:at], self._levels[:at] = old
+        self._times[at:stop], self._levels[at:stop], self.size = times, levels, stop
 
 
 def cropped(wave: Wave, start: int, end: int) -> Wave:

@@ -1,12 +1,15 @@
 """Words whose bits are 0, 1 or unknown (G3)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
+
+_FIELD_BITS = np.iinfo(np.uint16).bits
 
 
 class Bits(NamedTuple):
@@ -122,17 +125,47 @@ def word_of(row: Bytes) -> int:
 
 
 def fields(rows: Bytes, width: int, count: int) -> NDArray[np.uint16]:
-    """Rows of bytes as rows of `count` numbers of `width` bits, which must fit two bytes."""
-    if width == np.iinfo(np.uint16).bits:
+    """Rows of bytes as rows of `count` numbers of `width` bits, each within two bytes."""
+    if width == _FIELD_BITS:
         return np.ascontiguousarray(rows).view("<u2")
-    bits = unpack(rows, width * count).reshape(len(rows), count, width)
-    numbers: NDArray[np.uint16] = bits @ (1 << np.arange(width, dtype=np.uint16))
-    return numbers
+    low, high, shifts = _field_places(width, count)
+    numbers = rows.take(high, axis=1).astype(np.uint16) << 8 | rows.take(low, axis=1)
+    numbers >>= shifts
+    numbers &= ones(width)
+    return cast(NDArray[np.uint16], numbers)
+
+
+@lru_cache
+def _field_places(width: int, count: int) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """The bytes in which each field starts and ends, and its first bit in the former."""
+    starts = np.arange(count) * width
+    low, high = starts >> 3, starts + width - 1 >> 3
+    assert (high - low).max() <= 1
+    return low, high, (starts & 7).astype(np.uint16)
 
 
 def word_fields(words: Sequence[int], width: int, count: int) -> NDArray[np.uint16]:
     """The same as `fields`, with a row for each word."""
     return fields(byte_rows(words, width * count), width, count)
+
+
+def fields_of(word: int, width: int, count: int) -> NDArray[np.uint16]:
+    """The same for one word, for which Python's integers are quicker than numpy."""
+    for mask, distance in _spreading(width, count):
+        moved = word & mask
+        word ^= moved ^ moved << distance
+    return np.frombuffer(word.to_bytes(2 * count, "little"), "<u2")
+
+
+@lru_cache
+def _spreading(width: int, count: int) -> list[tuple[int, int]]:
+    """Steps that move each field to two bytes of its own, by halves, then quarters, and so on."""
+    steps = []
+    for size in (1 << n for n in reversed(range((count - 1).bit_length()))):
+        upper_half = (ones(width * size) << width * size).to_bytes(4 * size, "little")
+        mask = int.from_bytes(upper_half * -(-count // (2 * size)), "little")
+        steps.append((mask, (_FIELD_BITS - width) * size))
+    return steps
 
 
 # These go through text, since one shift for each chip would cost the square of a chain's length.

@@ -8,7 +8,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tlcemu.model.bits import ZERO, Bits, Bytes, Layout, ones, pack, unknown, word_fields, word_of
+from tlcemu.model.bits import (
+    ZERO,
+    Bits,
+    Bytes,
+    Layout,
+    fields_of,
+    ones,
+    pack,
+    unknown,
+    word_fields,
+    word_of,
+)
 from tlcemu.parts import Part, Register, check_chain
 from tlcemu.trace import ClockIndices, Fault, Timestamps, time_of
 
@@ -101,7 +112,9 @@ class Thresholds(NamedTuple):
 
     @classmethod
     def of(cls, values: Bits, width: int, channels: int) -> Self:
-        return cls(*word_fields([values.least, values.most], width, channels))
+        return cls(
+            fields_of(values.least, width, channels), fields_of(values.most, width, channels)
+        )
 
     def rows(self, counts: NDArray[np.int64]) -> tuple[Bytes, Bytes]:
         """The channels that are on, and those that may be, at each of these counts."""

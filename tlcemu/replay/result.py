@@ -21,6 +21,7 @@ from tlcemu.trace import Changes, Times, Trace, Wave, X, last_timestamp, resolve
 from tlcemu.trace.waves import refuse_misnamed, validated
 
 _CHUNKS = 64
+_PROGRESS_STEPS = 16
 
 
 class Replay:
@@ -73,7 +74,7 @@ class Replay:
         """
         feed = self._feed(self.changes)
         recorder = OutputRecorder(feed.chips, outputs)
-        for _ in self._run(feed):
+        for _ in self._run(feed, _CHUNKS):
             yield {name: recorder.take(name) for name in recorder.entries}
 
     def history(self, output: str) -> Samples:
@@ -106,13 +107,13 @@ class Replay:
             enabled = EnabledTime(self.changes.pins[self.part.blanking.name], self.trace.start)
             output = feed.chips.gated_output
         recorder = OutputRecorder(feed.chips, [output])
-        for _ in self._run(feed):
+        for _ in self._run(feed, _PROGRESS_STEPS):
             pass
         return feed.chips, recorder, enabled
 
-    def _run(self, feed: Feed) -> Iterator[None]:
+    def _run(self, feed: Feed, chunks: int) -> Iterator[None]:
         busiest: Times = max((toggles.times for toggles in self.changes.pins.values()), key=len)
-        stride = max(len(busiest) // _CHUNKS, 1024)
+        stride = max(len(busiest) // chunks, 1024)
         stops = last_timestamp(busiest[stride::stride]).tolist()
         with progress.task("Running the model", len(stops) + 1) as advance:
             for stop in (*stops, np.iinfo(np.int64).max):

@@ -101,7 +101,9 @@ class Changes:
     def timestamps(self, edge: Edge) -> Timestamps:
         """The timestamps of all edges of one kind, in order."""
         if edge.level is not None:
-            return stamped(self.times(edge), self.delta(edge))
+            if self.part.pin(edge.pin).role is Role.PWM_CLOCK:
+                return stamped(self.times(edge), self.delta(edge))
+            return self.times(edge) << DELTA_BITS | self.delta(edge)
         initial, times = self.pins[edge.pin]
         timestamps = times << DELTA_BITS
         timestamps[0::2] |= self.delta(Edge(edge.pin, 1 - initial))
@@ -184,7 +186,7 @@ class PinResolver:
     def whole(self, wave: Wave) -> Toggles:
         """The same as `change` for each level of a wave."""
         outline = wave.outline
-        if np.any(outline.levels > 1):
+        if outline.levels.max(initial=0) > 1:
             levels = np.array(self._reads_as, np.uint8)[outline.levels]
             outline = Wave.of(outline.times[levels != X], levels[levels != X])
         times = outline.with_runs(wave.runs).all_times

@@ -94,7 +94,26 @@ class Runs:
         return origin + (ticks * tick + 0.5).astype(np.int64)
 
 
-class _Merged:
+class _Singles:
+    """A sorted array of times."""
+
+    def __init__(self, singles: Times) -> None:
+        self.singles = singles
+
+    def __len__(self) -> int:
+        return len(self.singles)
+
+    def take(self, indices: Integers) -> Times:
+        return self.singles[indices]
+
+    def item(self, index: int) -> int:
+        return self.singles.item(index)
+
+    def count_to(self, times: Times) -> Integers:
+        return self.singles.searchsorted(times, "right")
+
+
+class _Merged(_Singles):
     """Single times, and the edges of the runs that lie between them, as one sorted list."""
 
     def __init__(self, singles: Times, runs: Runs) -> None:
@@ -117,6 +136,9 @@ class _Merged:
             singles = self.singles.take(indices - runs.edges_before[begun], mode="clip")
             times = np.where(is_single, singles, times)
         return times
+
+    def count_to(self, times: Times) -> Integers:
+        return super().count_to(times) + self.runs.count_to(times)
 
     def item(self, index: int) -> int:
         """The same as `take`, and many times faster for one index."""
@@ -141,7 +163,7 @@ class RunTimes(NDArrayOperatorsMixin):
 
     __slots__ = ("_delta", "_indices", "_source")
 
-    def __init__(self, source: _Merged, indices: range, delta: int | None = None) -> None:
+    def __init__(self, source: _Singles, indices: range, delta: int | None = None) -> None:
         self._source, self._indices, self._delta = source, indices, delta
 
     @staticmethod
@@ -180,14 +202,7 @@ class RunTimes(NDArrayOperatorsMixin):
         last = np.asarray(values, np.int64) - (side == "left")
         if self._delta is not None:
             last = last - self._delta >> DELTA_BITS
-        source = self._source
-        return self._positions(
-            source.singles.searchsorted(last, "right") + source.runs.count_to(last)
-        )
-
-    def stamped(self, delta: int) -> Times:
-        """The timestamps of these times."""
-        return cast(Times, RunTimes(self._source, self._indices, delta))
+        return self._positions(self._source.count_to(last))
 
     def expanded(self) -> Times:
         times = np.empty(len(self), np.int64)
@@ -222,21 +237,19 @@ class RunTimes(NDArrayOperatorsMixin):
         return positions
 
 
-def has_runs(times: object) -> bool:
-    return isinstance(times, RunTimes)
-
-
 def stamped(times: Times, delta: int) -> Times:
-    """The timestamps of times whose edges are all of one kind."""
+    """The timestamps of a clock's edges of one kind. Each is worked out when it is asked for."""
     given: object = times
-    return given.stamped(delta) if isinstance(given, RunTimes) else times << DELTA_BITS | delta
+    if isinstance(given, RunTimes):
+        return cast(Times, RunTimes(given._source, given._indices, delta))
+    return cast(Times, RunTimes(_Singles(times), range(len(times)), delta))
 
 
 def take_each(arrays: Sequence[Times], rows: Integers, indices: Integers) -> Times:
     """Looks up the first `rows[0]` rows of `indices` in `arrays[0]`, and so on."""
     views = cast(Sequence[RunTimes], arrays)
     first = views[0]
-    if all(has_runs(view) and view._source is first._source for view in views):
+    if all(isinstance(view, RunTimes) and view._source is first._source for view in views):
         starts = np.repeat([view._indices.start for view in views], rows)
         return first._values(starts[:, None] + first._indices.step * indices)
     stops = np.cumsum(rows).tolist()
@@ -247,15 +260,16 @@ def take_each(arrays: Sequence[Times], rows: Integers, indices: Integers) -> Tim
 def close_pairs(starts: Times, ends: Times, least: int) -> Iterator[tuple[Times, Times]]:
     """Chunks of the pairs `starts[n], ends[n]`, with all that are less than `least` apart.
 
-    Both are slices of one pin's times with a step of 2. Of a run whose pairs are not so close, only
-    the first is given.
+    Both are slices of one pin's times, by steps of 2 if it has runs. Of a run whose pairs are not
+    so close, only the first is given.
     """
     first, last = cast(RunTimes, starts), cast(RunTimes, ends)
-    if not has_runs(starts):
+    if not isinstance(first, RunTimes):
         for at in range(0, len(ends), _CHUNK):
             yield starts[at : at + _CHUNK], ends[at : at + _CHUNK]
         return
-    source, runs = first._source, first._source.runs
+    source = cast(_Merged, first._source)
+    runs = source.runs
     low, high = first._positions(source.firsts), last._positions(source.firsts + 2 * runs.pulses)
     tick, low, high = runs.tick[low < high], low[low < high], high[low < high]
     is_safe = np.floor(np.rint((ends[low] - starts[low]) / tick) * tick) >= least
@@ -269,6 +283,8 @@ def close_pairs(starts: Times, ends: Times, least: int) -> Iterator[tuple[Times,
 
 def shortest_gap(times: Times) -> int:
     """The least difference between neighbours, or the largest integer if there are none."""
-    pairs = (close_pairs(times[n:-1:2], times[n + 1 :: 2], 0) for n in (0, 1))
+    # The two gaps of a run's pulses differ, so each is looked at on its own.
+    step = 2 if isinstance(cast(object, times), RunTimes) else 1
+    pairs = (close_pairs(times[n:-1:step], times[n + 1 :: step], 0) for n in range(step))
     gaps = (int((ends - starts).min()) for each in pairs for starts, ends in each)
     return min(gaps, default=np.iinfo(np.int64).max)

@@ -103,13 +103,14 @@ class SigrokReader(CaptureReader):
                 previous[byte] = int(samples[-1])
                 changed = np.flatnonzero(toggles != 0)
                 toggles = toggles.take(changed)
-                for signal in (signal for signal in signals if signal.channel // 8 == byte):
+                moved = int(np.bitwise_or.reduce(toggles)) << 8 * byte
+                for signal in (signal for signal in signals if moved >> signal.channel & 1):
                     bit = signal.channel % 8
-                    if len(own := changed.take(np.flatnonzero(toggles & 1 << bit != 0))):
-                        # The levels alternate, so only the first is looked up.
-                        levels = alternating[samples.item(own[0]) >> bit & 1 :][: len(own)]
-                        own += self._done
-                        batch[signal] = LevelSamples(picoseconds(own, self._period), levels)
+                    own = changed.compress(toggles & 1 << bit != 0)
+                    # The levels alternate, so only the first is looked up.
+                    levels = alternating[samples.item(own[0]) >> bit & 1 :][: len(own)]
+                    own += self._done
+                    batch[signal] = LevelSamples(picoseconds(own, self._period), levels)
             self._done += len(rows)
             self.start = 0
             self.end = int(picoseconds(np.array([self._done]), self._period)[0])

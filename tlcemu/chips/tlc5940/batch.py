@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tlcemu.chips.tlc5940.facts import CHANNELS, GRAYSCALE_BITS, PWM_EDGES
 from tlcemu.chips.tlc5940.model import TLC5940Model
-from tlcemu.model.bits import ONE, ZERO, Bits, byte_rows, fields, join, unpack
+from tlcemu.model.bits import ONE, ZERO, Bits, byte_rows, fields_of, join, unpack
 from tlcemu.model.chain import ANY_NUMBER, OutputSegment, Pwm, Repeats, ShiftRegister, Thresholds
 
 Values = NDArray[np.uint16]
@@ -102,10 +102,10 @@ class TLC5940Batched(TLC5940Model):
         return thresholds
 
     def _new_thresholds(self) -> Thresholds:
-        rows = byte_rows(self.grayscale, GRAYSCALE_BITS * self.channels)
-        value, unknown = fields(rows, GRAYSCALE_BITS, self.channels)
+        value = fields_of(self.grayscale.value, GRAYSCALE_BITS, self.channels)
         if not (self.count or self.rewritten or self.grayscale.unknown):
             return Thresholds(value, value)
+        unknown = fields_of(self.grayscale.unknown, GRAYSCALE_BITS, self.channels)
         if self.count:
             on, maybe = self._by_channel(self.out.least, self.out.most)
         else:
