@@ -10,7 +10,7 @@ from tlcemu.capture.reader import CaptureReader, LevelSamples, Signal, Unreadabl
 from tlcemu.trace import Wave, X, Z
 from tlcemu.trace.runs import shortest_gap
 
-_FAST_GROWTH, _GROW_FAST_BELOW = 8, 1 << 20
+_FAST_GROWTH, _GROW_FAST_BELOW = 6, 1 << 20
 """A short wave gets so many times its length as room, so that it is seldom copied."""
 
 
