@@ -122,7 +122,7 @@ class I2cMaster:
         return bytes(answer)
 
 
-class SerialPort:
+class ScriptSerial:
     """The run's one serial port: the script's standard streams, and every UART."""
 
     def __init__(self) -> None:
@@ -188,7 +188,7 @@ class SerialPort:
         self.send(b"")
 
 
-SERIAL = SerialPort()
+SERIAL = ScriptSerial()
 
 
 def as_bytes(data: Any) -> bytes:
