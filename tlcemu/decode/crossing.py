@@ -9,12 +9,11 @@ from tlcemu.capture.gather import inverted
 from tlcemu.capture.reader import Signal
 from tlcemu.decode.behaviour import HALF, Candidate, Framing
 from tlcemu.decode.measures import clock_measures, data_measures
-from tlcemu.decode.weights import MARGIN, Measures, score
+from tlcemu.decode.weights import CLEAR, MARGIN, Measures, score
 from tlcemu.parts import Part
 from tlcemu.trace import Trace, Wave
 
-_CLEAR = 2 * MARGIN
-_BEYOND_DOUBT = 4 * MARGIN
+_BEYOND_DOUBT = 2 * CLEAR
 
 
 class Rewiring(NamedTuple):
@@ -75,10 +74,10 @@ def rewirings(trace: Trace, part: Part, has_alarm: bool) -> list[Rewiring]:
     least_gain, measures = dict.fromkeys(own if has_alarm else (), MARGIN), port_measures(own)
     for port in part.serial_ports:
         for pin in (port.data, port.latch):
-            if not has_alarm and score(measures.get(pin, {})) < _CLEAR:
-                least_gain[pin] = _CLEAR
+            if not has_alarm and score(measures.get(pin, {})) < CLEAR:
+                least_gain[pin] = CLEAR
         if port.data in least_gain:
-            least_gain[port.data] = _CLEAR  # Any pulse before a frame looks like a frame of ones.
+            least_gain[port.data] = CLEAR  # Any pulse before a frame looks like a frame of ones.
         if measures.get(port.latch, {}).get("after_no_clocks", 0) > HALF:
             least_gain[port.latch] = MARGIN
     needs: dict[tuple[str, ...], float] = {
@@ -87,7 +86,7 @@ def rewirings(trace: Trace, part: Part, has_alarm: bool) -> list[Rewiring]:
         if (gains := [least_gain[pin] for pin in pair if pin in least_gain])
     }
     if has_alarm and blanking in own:
-        needs[blanking,] = _CLEAR
+        needs[blanking,] = CLEAR
     # A blanking pulse around each latch would latch just as well, so that exchange proves nothing.
     framing = framing_of(own[main.clock], own[main.latch])
     if blanking in own and (not len(framing.latch.edges) or framing.is_inside(own[blanking])):

@@ -3,7 +3,7 @@
 A doubt is a rival within the margin. One rival is always that no signal is the pin.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from tlcemu.capture.reader import Signal, Unreadable
@@ -14,7 +14,7 @@ from tlcemu.decode.measures import is_copy
 from tlcemu.decode.names import Likeness
 from tlcemu.decode.ports import Option, PortGuess
 from tlcemu.decode.signals import labels, list_signals, pin_flag
-from tlcemu.decode.weights import MARGIN, score
+from tlcemu.decode.weights import CLEAR, MARGIN, score
 from tlcemu.parts import Part, Pin, Role, SerialPort
 from tlcemu.units import listed
 
@@ -83,29 +83,22 @@ class Assumptions:
 
     def _port_doubts(self, port: SerialPort) -> Iterator[Doubt]:
         guesser, (best, *others) = self._guesser, self._guesser.rankings[port]
-        rivals = [(rival, _differences(best, rival)) for rival in others]
-        rivals = [
-            (r, theirs)
-            for r, theirs in rivals
-            if theirs and r.options.keys() == best.options.keys()
-        ]
-        for rival, theirs in rivals:
+        rivals = [rival for rival in others if rival.options.keys() == best.options.keys()]
+        for rival in rivals:
+            theirs = {pin: option.signal for pin, option in _differences(best, rival).items()}
             if self._is_other_chain(best, rival):
-                alike = [r for r, each in rivals if each.keys() == theirs.keys() == {port.data}]
+                alike = (r for r in rivals if r.framing is rival.framing is best.framing)
                 data = [r.options[port.data].signal for r in alike if self._is_other_chain(best, r)]
                 yield self._other_chain(best, theirs, data)
-            elif best.points - rival.points < MARGIN or self._behaves_better(best, rival):
-                yield self._rival({p: o.signal for p, o in theirs.items()})
+            elif theirs and (
+                best.points - rival.points < MARGIN or self._behaves_better(best, rival)
+            ):
+                yield self._rival(theirs)
         # With no other signal there is no choice. But a second port need not have been recorded.
-        unsure = [
-            c for p, c in guesser.chosen.items() if p not in best.options and c.points < 2 * MARGIN
-        ]
-        if unsure or guesser.spare() or guesser.twins() or best is not guesser.main:
-            yield from self._weak_guesses(best.options)
-
-    def _weak_guesses(self, pins: Iterable[str]) -> Iterator[Doubt]:
-        for pin in pins:
-            if (choice := self._guesser.chosen.get(pin)) and choice.points < MARGIN:
+        controls = (choice for pin, choice in guesser.chosen.items() if pin not in best.options)
+        has_choice = guesser.spare() or guesser.twins() or any(c.points < CLEAR for c in controls)
+        for pin in best.options if has_choice or best is not guesser.main else ():
+            if (choice := guesser.chosen[pin]).points < MARGIN:
                 message = (
                     f"It was guessed that {pin} is {self._list(choice.signal)}, on little "
                     f"evidence. Confirm it with {self._flags({pin: choice.signal})}, or name "
@@ -157,7 +150,7 @@ class Assumptions:
             all(self._is_free(o) and score(o.behaviour) >= MARGIN for o in theirs.values())
             and port.latch in theirs
             and not same_frames
-            and score(latch.behaviour) >= 2 * MARGIN
+            and score(latch.behaviour) >= CLEAR
             and not rival.framing.usual % port.bits
             and (not rival.framing.rests_high or table.fit(port.latch, latch.wire).is_strong_match)
         )
@@ -172,16 +165,15 @@ class Assumptions:
         return Doubt(message, tuple(theirs))
 
     def _other_chain(
-        self, best: PortGuess, theirs: Mapping[str, Option], data: Sequence[Signal]
+        self, best: PortGuess, theirs: Mapping[str, Signal], data: Sequence[Signal]
     ) -> Doubt:
         """`data` are the data lines of all the chains that share our clock and latch."""
-        signals = {pin: option.signal for pin, option in theirs.items()}
         what = (
-            f"data on {self._list(*data)}" if data else f"frames on {self._list(*signals.values())}"
+            f"data on {self._list(*data)}" if data else f"frames on {self._list(*theirs.values())}"
         )
         message = (
             f"The capture seems to hold another chain, with {what}, and it was not checked. Check "
-            f"it with {self._flags(signals)}{', or all chains with --display' if data else ''}. To "
+            f"it with {self._flags(theirs)}{', or all chains with --display' if data else ''}. To "
             f"confirm this chain, use {self._flags({p: best.options[p].signal for p in theirs})}."
         )
         return Doubt(message, tuple(theirs))
@@ -192,11 +184,7 @@ class Assumptions:
         if name in guesser.ties:
             raise self._missing(name)
         if name in guesser.chosen or name in guesser.skipped:
-            self.doubts += (
-                [self._rival({name: rivals[0]}, rivals[1:])]
-                if rivals
-                else self._weak_guesses([name])
-            )
+            self.doubts += [self._rival({name: rivals[0]}, rivals[1:])] if rivals else []
             return
         (self.unknown if pin.is_clock else self.low).add(name)
         result = "the PWM is unknown" if pin.is_clock else "it is assumed to be tied low"

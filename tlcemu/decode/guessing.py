@@ -12,14 +12,19 @@ import numpy as np
 from tlcemu.capture.gather import inverted
 from tlcemu.capture.reader import Signal
 from tlcemu.decode import names
-from tlcemu.decode.behaviour import FEW, MAX_EDGES, Candidate
-from tlcemu.decode.measures import changes_in_own_transfers, follows_clock, is_echo
+from tlcemu.decode.behaviour import MAX_EDGES, Candidate
+from tlcemu.decode.measures import (
+    changes_in_own_transfers,
+    control_measures,
+    follows_clock,
+    is_echo,
+)
 from tlcemu.decode.names import Likeness, NameFit, NameTable, watchlist
 from tlcemu.decode.ports import Option, PortGuess, PortRanker
 from tlcemu.decode.signals import Source
 from tlcemu.decode.weights import MARGIN, TIE, score
 from tlcemu.parts import Part, Pin, Role, SerialPort
-from tlcemu.trace import Wave, Z
+from tlcemu.trace import Wave
 
 BY_NAME = "by its name"
 
@@ -174,63 +179,48 @@ class Guesser:
         return all(named) or (likely and (not framing.usual % port.bits or numbered or any(named)))
 
     def _choose_control(self, pin: Pin) -> None:
-        """The pin may not have been recorded, so a signal must lead by the margin, or be alone."""
+        """The pin may not have been recorded, so a signal must lead by the margin."""
         if not self.main:
             self._choose_by_name(pin.name)
             return
         options = sorted(self._control_options(pin, self.main), key=lambda option: -option.points)
-        enough = (o for o in options if o.points >= MARGIN or o.behaviour.get("only_signal_left"))
-        best = next((option for option in enough if option.wire.complete), None)
+        best = next((o for o in options if o.wire.complete and o.points >= MARGIN), None)
         if best:
             self._take(pin.name, best)
-        least = max(best.points - MARGIN, 0) if best else 0
+        least = best.points - MARGIN if best else 0
         self.rivals[pin.name] = [o.signal for o in options if o.points > least and o is not best]
 
     def _control_options(self, pin: Pin, main: PortGuess) -> Iterator[Option]:
         wires, framing = self._available(pin.name), main.framing
         chosen = {name: choice.wire for name, choice in self.chosen.items()}
         near = {signal.scope for wire in chosen.values() for signal in wire.signals}
-        theirs = [select for select in main.selects if not select.ours]
         is_blanking = pin.role is Role.BLANKING
         for wire in wires:
             fit = self.table.fit(pin.name, wire)
             # A pin that may be absent is not looked for in other scopes, which may have a sram_oe.
-            far = fit.likeness is not Likeness.EXACT and not near & self.table.scopes(
-                pin.name, wire
-            )
-            if (fit.is_strong_match and far) or fit.is_another_pins:
+            is_near = fit.likeness is Likeness.EXACT or near & self.table.scopes(pin.name, wire)
+            if (fit.is_strong_match and not is_near) or fit.is_another_pins:
                 continue
+            name = dict(fit.measures)
             behaviour, reason = self.hints.evidence(pin, wire, framing, chosen, wires)
             if fit.is_strong_match:
-                beside = any(fit.signal.scope is c.signal.scope for c in self.chosen.values())
-                name = {**fit.measures, "beside_other_pins": beside}
+                scopes = {choice.signal.scope for choice in self.chosen.values()}
+                name["beside_other_pins"] = fit.signal.scope in scopes
             else:
-                enables = is_blanking and any(names.may_be_enable(s.name) for s in wire.signals)
-                name = {"enable_name": bool(behaviour)} if enables else dict(fit.measures)
-                floats = bool(
-                    pin.pull
-                    and len(wire.signals) == 1
-                    and not np.any(wire.wave.outline.levels != Z)
-                )
-                behaviour = {
-                    **behaviour,
-                    "floats": floats,
-                    "follows_clock": bool(follows_clock(wire, framing)),
-                    "has_another_job": any(select.wire is wire for select in main.selects)
-                    or (len(wire.edges) > FEW and not changes_in_own_transfers(wire, theirs)),
-                    "only_signal_left": is_blanking
-                    and wires == [wire]
-                    and len(wire.edges) > 0
-                    and min(score(behaviour), score(name) + 1) > 0
-                    and not framing.within_frames(wire.edges[:MAX_EDGES]).any(),
-                }
+                if is_blanking and any(names.may_be_enable(s.name) for s in wire.signals):
+                    name = {"enable_name": bool(behaviour)}
+                if is_blanking and wires == [wire] and len(wire.edges) and score(name) >= 0:
+                    between = not framing.within_frames(wire.edges[:MAX_EDGES]).any()
+                    name |= {"only_signal_left": 1, "only_signal_between_frames": between}
+                behaviour = {**behaviour, **control_measures(pin, wire, framing, main.selects)}
             yield Option(fit.signal, wire, name, behaviour, reason)
-        for signal, wire in self.twins().items() if is_blanking else ():
-            if wire not in wires:
+        for signal, wire in self.twins().items():
+            if is_blanking and wire not in wires:
                 # Some boards drive the latch and the blanking pin from one wire.
-                shared = wire is framing.latch and names.is_channel(signal.name)
+                behaviour = {
+                    "wired_to_latch": wire is framing.latch and names.is_channel(signal.name)
+                }
                 name = {"enable_name": names.may_be_enable(signal.name)}
-                behaviour = {"wired_to_latch": shared}
                 yield Option(signal, wire, name, behaviour, "it is wired to the latch")
 
     def _choose_output(self, pin: Pin) -> None:

@@ -29,7 +29,8 @@ from tlcemu.decode.behaviour import (
     share,
 )
 from tlcemu.decode.weights import Measures
-from tlcemu.trace import Times
+from tlcemu.parts import Pin
+from tlcemu.trace import Times, Z
 from tlcemu.units import NS, US
 
 _SLOWEST_OUTPUT = 60 * NS
@@ -252,6 +253,20 @@ def is_echo(wire: Candidate, source: Candidate, clock: Candidate) -> bool:
     return False
 
 
+def control_measures(
+    pin: Pin, wire: Candidate, framing: Framing, selects: Sequence[Select]
+) -> Measures:
+    """What counts for or against any pin that belongs to no serial port."""
+    theirs = [select for select in selects if not select.ours]
+    answers = len(wire.edges) > FEW and not changes_in_own_transfers(wire, theirs)
+    is_undriven = len(wire.signals) == 1 and bool(np.all(wire.wave.outline.levels == Z))
+    return {
+        "floats": pin.pull is not None and is_undriven,
+        "follows_clock": bool(follows_clock(wire, framing)),
+        "has_another_job": answers or any(select.wire is wire for select in selects),
+    }
+
+
 def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
     edges, latches, clock = wire.edges[:MAX_EDGES], framing.times, framing.clock
     if not len(edges):
@@ -272,7 +287,10 @@ def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
     enables = bool(wire.toggles.initial and prompt and np.ptp(clock.count(first)) <= 1)
     if len(edges) == 1 and not wire.ends_high:
         measures = {"falls_once": 1, "falls_after_first_latch": enables}
-        return Evidence(measures, "it goes low after the first latch" if enables else "it falls")
+        return Evidence(
+            measures,
+            "it goes low after the first latch" if enables else "it goes low and stays low",
+        )
     # A dimmer in firmware waits for the first latch, and rests while a frame is shifted.
     dims = enables and between_frames
     if wire.is_periodic:
@@ -283,8 +301,10 @@ def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
         # Another bus's clock has a period as well, but it is idle for most of the time.
         active = wire.period * len(wire.rises) > HALF * (framing.end - wire.start)
         dims |= active and len(edges) > _FEW_EDGES
-    measures = {"dims": dims, "few_edges": not dims and len(edges) <= _FEW_EDGES}
-    return Evidence(measures, "it could be dimming the LEDs")
+    if dims or len(edges) > _FEW_EDGES:
+        return Evidence({"dims": dims}, "it could be dimming the LEDs")
+    measures = {"few_edges": 1, "ends_low_between_frames": between_frames and not wire.ends_high}
+    return Evidence(measures, "it changes between the frames")
 
 
 def _is_select(wire: Candidate, framing: Framing) -> bool:
@@ -322,7 +342,9 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
     within = share(framing.within_frames(wire.edges[:MAX_EDGES]))
     if steady < MOST and not (within < HALF or (blanked and once_a_frame)):
         return None
-    proven = (blanked and once_a_frame) or (len(latches) > FEW and (blanked or not within))
+    # One that is low at the latches and high for most of the time is more like a row's enable.
+    lights = not within and wire.duty(int(latches[0]), int(latches[-1])) < HALF
+    proven = (blanked and once_a_frame) or (len(latches) > FEW and (blanked or lights))
     return Evidence(
         {"pulses_each_frame": 1, "keeps_step_with_latches": steady >= MOST and proven},
         "it is high during the latches" if blanked else "it pulses between the frames",

@@ -67,12 +67,14 @@ class PortRanker:
         guesses = []
         for framing, pair in self._framings():
             selects = self._selects(framing)
-            for data in (*self._data(framing, selects, shared_data), None):
+            found = self._data(framing, selects, shared_data)
+            # The data may not have been recorded, unless a name or the user says that it was.
+            is_certain = any(self._is_named(self.port.data, option.wire) for option in found)
+            for data in found if is_certain else (*found, None):
                 options = {**pair, self.port.data: data} if data else pair
                 own = [select for select in selects if not data or select.wire is not data.wire]
                 points = _total(options) + score(self._names_together(options))
-                if data or not self.fixed.get(self.port.data):
-                    guesses.append(PortGuess(self.port, framing, options, own, points))
+                guesses.append(PortGuess(self.port, framing, options, own, points))
         return sorted(guesses, key=lambda guess: -guess.points)
 
     def _wires_for(self, pin: str) -> list[Candidate]:
@@ -114,7 +116,9 @@ class PortRanker:
                 slower = _FEWEST_CLOCKS * len(latch.rises) <= len(clock.rises)
                 if latch is not clock and (slower or self._is_named(latch_pin, latch)):
                     framing = Framing(clock, latch, self.end)
-                    latches[framing] = self.hints.latch_measures(self.port, framing)
+                    measures = self.hints.latch_measures(self.port, framing)
+                    if self._is_possible(latch_pin, self._option(latch_pin, latch, measures, "")):
+                        latches[framing] = measures
         credible = {f: points for f, each in latches.items() if (points := score(each)) >= MARGIN}
         options = {}
         for framing, measures in latches.items():
@@ -151,12 +155,15 @@ class PortRanker:
         """Signs that a signal has another job, from the other pulses after the same clocks."""
         rivals = [f for f in credible if f.clock is framing.clock and f is not framing]
         more = (1 - framing.count / f.count for f in rivals if not framing.is_inside(f.latch))
-        other_clock = any(
-            len(wire.rises) >= FEW * BYTE
-            and not wire.runs_freely
-            and wire is not framing.clock
-            and score(data_measures(wire, framing)) < 0
-            for wire in (self.wires if framing.rests_high else ())
+        other_clock = framing.rests_high and any(
+            score(data_measures(wire, framing)) < 0
+            for wire in self.wires
+            if len(wire.rises) >= FEW * BYTE and not wire.runs_freely and wire is not framing.clock
+        )
+        sooner = (
+            points > credible.get(framing, 0) and _is_sooner(f, framing)
+            for f, points in credible.items()
+            if f.latch is framing.latch and not f.clock.runs_freely
         )
         return {
             # It blanks the LEDs, or is a chip select.
@@ -165,14 +172,7 @@ class PortRanker:
             ),
             "misses_frames": max([0, *more]) * bool(framing.count),
             "is_one_of_many_selects": other_clock or framing.is_shared_select,
-            "sooner_after_other_clock": self._is_another_ports(framing)
-            or any(
-                f.latch is framing.latch
-                and points > credible.get(framing, 0)
-                and _is_sooner(f, framing)
-                for f, points in credible.items()
-                if not f.clock.runs_freely
-            ),
+            "sooner_after_other_clock": any(sooner) or self._is_another_ports(framing),
         }
 
     def _is_another_ports(self, framing: Framing) -> bool:

@@ -11,6 +11,8 @@ Measures = Mapping[str, float]
 
 MARGIN = 2.5
 """A guess is in doubt if it leads a rival by less than this."""
+CLEAR = 2 * MARGIN
+"""A signal with so many points plainly acts as its pin."""
 TIE = 0.5
 """With a smaller lead than this there is no best guess."""
 
@@ -59,7 +61,7 @@ WEIGHTS = {
     "encloses_other_latch": -7.0,
     "misses_frames": -4.0,
     "sooner_after_other_clock": -6.0,
-    "wired_to_clock": 7.5,
+    "wired_to_clock": 7.0,
     # Serial data.
     "in_phase": 4.0,
     "out_of_phase": -6.0,
@@ -76,13 +78,15 @@ WEIGHTS = {
     "stays_high": 1.0,
     "floats": 1.0,
     "few_edges": 1.0,
+    "ends_low_between_frames": 0.5,
     "low_while_shifting": 1.0,
     "dims": 2.2,
     "falls_once": 2.2,
     "falls_after_first_latch": 2.6,
     "pulses_each_frame": 1.5,
     "keeps_step_with_latches": 2.9,
-    "only_signal_left": 1.0,
+    "only_signal_left": 0.2,
+    "only_signal_between_frames": 0.8,
     "wired_to_latch": 4.4,
 }
 
