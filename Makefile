@@ -65,7 +65,17 @@ firmware:
 	$(AVR_CC) -mmcu=atmega2560 $(PROGRAMS)/monitor.c -o build/program.elf
 	avr-objcopy -O ihex -R .eeprom build/program.elf $(PROGRAMS)/monitor_mega.hex
 	avr-objcopy -R .comment build/program.elf $(PROGRAMS)/monitor_mega.elf
-	chmod -x $(PROGRAMS)/monitor_mega.elf
+	@for mcu in 88 168 644p 1284p 32u4; do \
+	    $(AVR_CC) -mmcu=atmega$$mcu $(PROGRAMS)/monitor.c -o build/program.elf && \
+	    avr-objcopy -O ihex -R .eeprom build/program.elf $(PROGRAMS)/monitor_$$mcu.hex || exit 1; \
+	done
+	$(AVR_CC) -mmcu=atmega32u4 $(PROGRAMS)/usb/echo.c -o build/program.elf
+	avr-objcopy -O ihex build/program.elf $(PROGRAMS)/usb/echo.hex
+	cd $(PROGRAMS)/lines && for format in dwarf-2 stabs; do \
+	    $(filter-out -s,$(AVR_CC)) -mmcu=atmega328p -g$$format -fdebug-prefix-map=$$PWD=. \
+	        -fdebug-prefix-map=/usr= -gno-record-gcc-switches lines.c -o $$format.elf || exit 1; \
+	done
+	chmod -x $(PROGRAMS)/monitor_mega.elf $(PROGRAMS)/lines/*.elf
 	avr-g++ -std=gnu++11 -Os -Wall -Wextra -DF_CPU=16000000 -mmcu=atmega328p -Itests/probe/uno \
 	    -x c++ tlcemu/probe/probe.ino -o build/program.elf
 	avr-objcopy -O ihex build/program.elf tests/probe/uno/probe.hex

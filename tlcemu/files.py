@@ -18,11 +18,9 @@ def replacing(path: StrPath) -> Iterator[Path]:
         yield Path(path)  # A rename would replace /dev/null itself.
         return
     target = Path(path).resolve()
-    temporary = target.parent / f".tlcemu-{os.urandom(6).hex()}.part"
+    temporary = target.parent / _temporary_name()
     try:
-        # A rename would succeed where a plain write is refused.
-        if target.exists() and not os.access(target, os.W_OK):
-            raise TlcemuError(f"{path} is read-only. Make it writable, or choose another path")
+        _refuse_read_only(path)
         if not target.parent.exists():
             target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
@@ -30,7 +28,7 @@ def replacing(path: StrPath) -> Iterator[Path]:
             shutil.copymode(target, temporary)
         temporary.replace(target)
     except OSError as error:
-        raise TlcemuError(f"cannot write {path}: {error.strerror}. Choose another path") from None
+        raise _cannot_write(path, error) from None
     finally:
         if temporary.exists():
             temporary.unlink()
@@ -44,7 +42,7 @@ def write(path: StrPath, content: str | bytes) -> Path:
 
 
 def refuse_overwrite(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
-    """Raises if an output is also an input or another output, under any name.
+    """Raises if an output cannot be written, or is also an input or another output, under any name.
 
     An input of `-` is the file that standard input was redirected from, if there is one.
     """
@@ -61,3 +59,31 @@ def refuse_overwrite(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath
             if output.samefile(other) if both_exist else output.resolve() == other.resolve():
                 raise TlcemuError(f"{output} is also {role}. Write to another file")
         taken.append((output, "another output"))
+        _refuse_unwritable(output)
+
+
+def _refuse_unwritable(path: Path) -> None:
+    """Finds before a long run what `replacing` would find after it. It leaves nothing behind."""
+    if path.is_char_device() or path.is_fifo():
+        return
+    _refuse_read_only(path)
+    try:
+        folder = next(each for each in path.resolve().parents if each.exists())
+        (trial := folder / _temporary_name()).touch()
+        trial.unlink()
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def _refuse_read_only(path: StrPath) -> None:
+    """A rename would succeed where a plain write is refused."""
+    if Path(path).exists() and not os.access(path, os.W_OK):
+        raise TlcemuError(f"{path} is read-only. Make it writable, or choose another path")
+
+
+def _temporary_name() -> str:
+    return f".tlcemu-{os.urandom(6).hex()}.part"
+
+
+def _cannot_write(path: StrPath, error: OSError) -> TlcemuError:
+    return TlcemuError(f"cannot write {path}: {error.strerror}. Choose another path")

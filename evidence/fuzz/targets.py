@@ -29,7 +29,10 @@ from tlcemu.chips import PARTS, get_part
 from tlcemu.display import get_display
 from tlcemu.display.description import MAX_PIXELS, LedPlacement, chips_needed
 from tlcemu.errors import TlcemuError
+from tlcemu.firmware.avr.debug_info import DebugInfo
 from tlcemu.firmware.avr.image import read_image
+from tlcemu.firmware.avr.program import AvrProgram
+from tlcemu.firmware.inputs import parse_send, parse_set
 from tlcemu.trace import Wave, resolve
 from tlcemu.units import MS, NS
 
@@ -245,6 +248,22 @@ def _elf_seeds(folder: Path) -> list[bytes]:
     return [(PROGRAMS / "monitor_mega.elf").read_bytes()]
 
 
+def _debug_info(data: bytes, folder: Path) -> None:
+    info = DebugInfo(data)
+    line = info.source(range(0x70, 0x170, 0x20))
+    assert line is None or (info.has_lines and "\n" not in str(line))
+
+
+def _debug_info_seeds(folder: Path) -> list[bytes]:
+    return [path.read_bytes() for path in sorted(PROGRAMS.glob("lines/*.elf"))]
+
+
+def _inputs(data: bytes, folder: Path) -> None:
+    text = data.decode(errors="surrogateescape")
+    program = AvrProgram(PROGRAMS / "nonstop_spi.hex", None, None)
+    assert (parse_set(program, text) if "=" in text else parse_send(text)).time >= 0
+
+
 TARGETS = {
     "vcd": Target(_file, _vcd_seeds),
     "volts": Target(_file, _volts_seeds),
@@ -255,6 +274,8 @@ TARGETS = {
     "display": Target(_display, _display_seeds),
     "hex": Target(_hex, _hex_seeds),
     "elf": Target(_firmware, _elf_seeds),
+    "debug": Target(_debug_info, _debug_info_seeds),
+    "inputs": Target(_inputs, lambda _: [b"A0=2.5V@1ms", rb"on\n\x1B@a@2s"]),
     "link": Target(_link, _link_seeds),
     "recorder": Target(_recorder, _recorder_seeds),
 }

@@ -207,3 +207,34 @@ def test_a_wiring_that_clko_rules_out_is_refused(pins, message):
 def test_a_test_cannot_drive_clko(avr):
     with pytest.raises(TlcemuError, match="is the clock output"):
         avr.set_pin("CLKO", 1)
+
+
+def test_the_clock_s_prescaler_does_not_slow_a_watchdog_that_is_running(avr):
+    avr.write(DDRC=1, SREG=0x80, WDTCSR=0x40)
+    start = avr.now
+    avr.command("c")
+    avr.run_for("20ms")
+    assert 15.9e9 < avr.changes("PC0")[1][0] * CYCLE - start < 16.1e9
+
+
+def test_power_down_holds_the_spi_in_mid_byte_until_something_else_wakes_the_avr():
+    with Monitor(pins=PINS) as avr:
+        avr.write(DDRB=0x2C, DDRC=3, SPCR=0x53, SMCR=5, WDTCSR=0x40, SPDR=0xA5)
+        avr.send("s")
+        avr.run_for("10ms")
+        assert 1 < len(avr.changes("PB5")) < 17
+        assert "power-down" in avr.report().failures(strict=True)[0].message
+        before = len(avr.changes("PB5"))
+        avr.run_for("300ms")
+        assert len(avr.changes("PB5")) > before
+
+
+def test_the_checker_is_told_when_the_spi_was_busy_and_which_writes_it_overrode():
+    with Monitor(pins=PINS | {"LAT": "D12"}) as avr:
+        avr.write(DDRB=0x3C, SPCR=0x50, SPDR=0xA5, PORTB=0x10)
+        facts = avr.report().traffic.source
+        first, last = (avr.changes("PB5")[n][0] * CYCLE for n in (1, -1))
+    times = np.array([first - 3 * CYCLE, first, last - 1, last])
+    assert facts.spi_busy(times).tolist() == [False, True, True, False]
+    ((pin, owner, times, chip_pins),) = facts.ignored_writes
+    assert (pin, owner, len(times), chip_pins) == ("D12", "the SPI's MISO", 1, ("LAT",))

@@ -133,6 +133,8 @@ def test_a_run_stops_and_reports_before_the_limit_on_changes(monkeypatch):
         (["--pin", "SDO=D12", "--pin", "SDI=PB4"], "cannot share"),
         (["--for", "0s"], "--for takes a time above 0"),
         (["--mcu", "esp32"], "--mcu takes atmega328p, atmega2560"),
+        (["--for", "9000s", "--html", f"{HEX}/a.html"], "cannot write"),
+        (["--for", "9000s", "--expect", "absent.txt"], "absent.txt"),
         (["--set", "D2"], "as in D2=low@100ms"),
         (["--set", "D2=on"], "Give low, high, float, or a voltage"),
         (["--set", "A0=5.1V"], "the supply's 5V"),

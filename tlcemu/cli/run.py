@@ -105,6 +105,7 @@ def run(
     Name a pin as in --pin CLK=D13, --pin CLK=PB5, or for a script --pin CLK=18. A fault may
     start later, as in --open 0:5@10ms. Ctrl-C ends the run and still reports.
     """
+    from tlcemu.check.rules.expect import read_expected
     from tlcemu.check.table import allowed_names
     from tlcemu.firmware.circuit import FirmwareCircuit, open_program
     from tlcemu.firmware.i2c import I2cBus
@@ -115,6 +116,8 @@ def run(
 
     checking.protect([firmware])
     allowed_names(part, checking.allow)
+    if checking.expect:
+        read_expected(checking.expect, part, chain)
     faults = options.faults_from(fault_flags, part, timed=True)
     pins, ties = reading.pop("pins", None), reading.pop("ties", None)
     program, bus = open_program(firmware, mcu, clock, board), I2cBus(i2c)

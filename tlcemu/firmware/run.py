@@ -31,7 +31,7 @@ from tlcemu.firmware.follower import Follower
 from tlcemu.firmware.i2c import I2cBus
 from tlcemu.firmware.inputs import Input, SerialInput, missing_inputs
 from tlcemu.firmware.recording import CLKO, PinRecording, RecordingReader
-from tlcemu.firmware.serial_port import SerialPort
+from tlcemu.firmware.serial_port import PcPort
 from tlcemu.firmware.source_lines import find_lines, query_for
 from tlcemu.parts import MAX_CHAIN
 from tlcemu.replay import Replay
@@ -67,7 +67,7 @@ class Run:
         is_stopped: Callable[[], bool] = lambda: False,
         inputs: Iterable[Input] = (),
         i2c: I2cBus | None = None,
-        port: SerialPort | None = None,
+        port: PcPort | None = None,
     ) -> None:
         self._inputs = sorted(inputs, key=itemgetter(0))
         """Those that are still to come."""

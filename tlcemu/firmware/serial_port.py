@@ -15,7 +15,7 @@ _OPENING_S = 0.1
 """A program empties the port's buffer just after it opens it, so output waits for this long."""
 
 
-class SerialPort(ABC):
+class PcPort(ABC):
     """What the firmware prints before the port is first opened is kept, because a real Arduino
     restarts then and prints it again. What it prints while the port is closed later is lost.
     """
@@ -55,7 +55,7 @@ class SerialPort(ABC):
     def close(self) -> None: ...
 
 
-class SocketPort(SerialPort):
+class SocketPort(PcPort):
     """For a system with no pseudo-terminals. Only this computer can connect."""
 
     def __init__(self) -> None:
@@ -93,7 +93,7 @@ if sys.platform == "win32":
 else:
     import tty
 
-    class _Port(SerialPort):
+    class _Port(PcPort):
         """A pseudo-terminal."""
 
         def __init__(self) -> None:
@@ -116,7 +116,7 @@ else:
             os.close(self._master)
 
 
-def open_port() -> SerialPort:
+def open_port() -> PcPort:
     for kind in (_Port, SocketPort):
         with suppress(OSError):
             return kind()

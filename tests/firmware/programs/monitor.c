@@ -9,6 +9,21 @@
 #include <avr/sleep.h>
 #include <avr/wdt.h>
 
+#ifndef UDR0 // The ATmega32U4's only USART is number 1.
+#define UCSR0A UCSR1A
+#define UCSR0B UCSR1B
+#define UCSR0C UCSR1C
+#define UBRR0 UBRR1
+#define UDR0 UDR1
+enum { U2X0 = U2X1, TXEN0 = TXEN1, RXEN0 = RXEN1, UDRE0 = UDRE1, RXC0 = RXC1 };
+#endif
+
+#ifdef __AVR_HAVE_JMP_CALL__
+#define JUMP_TO_0 "jmp 0"
+#else
+#define JUMP_TO_0 "rjmp __vectors"
+#endif
+
 #define IO(name) _SFR_IO_ADDR(name)
 
 static uint8_t EEMEM stored = 0x5A;
@@ -109,7 +124,7 @@ static void run(uint8_t command) {
         ((void (*)(void))0x3000)();
         break;
     case 'Z':
-        asm volatile("jmp 0");
+        asm volatile(JUMP_TO_0);
         break;
     case 'I':
         asm volatile(".word 0x0001");

@@ -36,7 +36,8 @@ class Expected(NamedTuple):
     """Such as `line 3`."""
 
 
-def read_expected(path: StrPath, part: Part, chain: int) -> list[Expected]:
+def read_expected(path: StrPath, part: Part, chain: int | None) -> list[Expected]:
+    """With no `chain`, a line may have any number of values."""
     try:
         text = _text(Path(path))
         is_json = text.lstrip()[:1] in ("{", "[")
@@ -124,11 +125,11 @@ def _as_list(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
-def _expected(part: Part, chain: int, where: str, words: list[str]) -> Expected:
+def _expected(part: Part, chain: int | None, where: str, words: list[str]) -> Expected:
     register = next((r for r in part.registers if [r.name] == words[:1]), None)
     words, register = (words[1:], register) if register else (words, part.registers[0])
     fields = [_field(word, register, where, part) for word in words]
-    if len(fields) != (need := chain * register.fields):
+    if chain and len(fields) != (need := chain * register.fields):
         raise TlcemuError(
             f"{where} has {counted(len(fields), 'value')}, and the {register.name} register of "
             f"{counted(chain, 'chip')} has {need:,}. Give them all, chip 0 first, or set --chain"

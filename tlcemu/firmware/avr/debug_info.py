@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from io import BytesIO
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
 
 from elftools.elf.elffile import ELFFile
@@ -13,11 +13,11 @@ from elftools.elf.elffile import ELFFile
 from tlcemu.check.finding import SourceLine
 
 _TOOLCHAIN = re.compile(
-    r"/(cores/\w+|variants/\w+|avr/include|lib/gcc|libgcc|avr-libc[^/]*|crt1)/"
+    r"(^|/)(cores/\w+|variants/\w+|avr/include|lib/gcc|libgcc|avr-libc[^/]*|crt1)/"
     r"|/(avr|avr/[\d.]+|framework-arduino[^/]*)/libraries/"
 )
 """The Arduino core with its own libraries, such as SPI, and the compiler's files."""
-_LIBRARY = re.compile(r"/(libraries|libdeps)/.*(?<!\.ino)(?<!\.pde)$")
+_LIBRARY = re.compile(r"(^|/)(libraries|libdeps)/")
 _STAB_FUNCTION, _STAB_LINE, _STAB_FILES = 0x24, 0x44, (0x64, 0x84)
 
 
@@ -27,20 +27,23 @@ class _Line(NamedTuple):
     source: SourceLine
     unit: Any = None
     """The DWARF compilation unit."""
+    function: int = 0
+    """In STABS, where its function starts."""
 
 
 class DebugInfo:
     """A file without debug information, or with damaged information, has no lines."""
 
     def __init__(self, data: bytes) -> None:
-        self.functions: list[int] = []
+        self.functions: dict[int, int] = {}
+        """The size of each, by its address."""
         self._lines: list[_Line] = []
         with suppress(Exception):  # pyelftools raises errors of many types for a damaged file.
             elf: Any = ELFFile(BytesIO(data))
             if table := elf.get_section_by_name(".symtab"):
-                symbols = table.iter_symbols()
-                self.functions = [s["st_value"] for s in symbols if s["st_info"].type == "STT_FUNC"]
-            self._lines += _stabs_lines(elf)
+                symbols = (s for s in table.iter_symbols() if s["st_info"].type == "STT_FUNC")
+                self.functions = {symbol["st_value"]: symbol["st_size"] for symbol in symbols}
+            self._lines += _stabs_lines(elf, self.functions)
             self._lines += _dwarf_lines(elf)
 
     @property
@@ -55,7 +58,16 @@ class DebugInfo:
         """The innermost line of the user's own in a stack of calls, or else of a library."""
         calls = [each for address in addresses for each in self._calls(address)]
         own = [each for each in calls if not _TOOLCHAIN.search(each.file)]
-        return min(own, key=lambda each: bool(_LIBRARY.search(each.file)), default=None)
+        # A sketch's own files are in its folder, wherever its libraries are.
+        sketches = (each.file for each in own if each.file.endswith((".ino", ".pde")))
+        folders = tuple(posixpath.join(posixpath.dirname(file), "") for file in sketches)
+
+        def is_library(line: SourceLine) -> bool:
+            return (
+                not line.file.startswith(folders) if folders else bool(_LIBRARY.search(line.file))
+            )
+
+        return min(own, key=is_library, default=None)
 
     def _calls(self, address: int) -> list[SourceLine]:
         """The line at an address, and then the calls that it was inlined into."""
@@ -64,10 +76,10 @@ class DebugInfo:
             return []
         if line.unit is None:
             # STABS does not record inlined calls. The function's earlier lines are the best guess.
-            earlier = [each for each in self._lines if each.start <= address]
-            earlier.sort(key=lambda each: each.start)
-            function = line.source.function
-            return [each.source for each in earlier[::-1] if each.source.function == function]
+            earlier = [
+                each.source for each in self._lines if line.function <= each.start <= address
+            ]
+            return [each for each in earlier if not _TOOLCHAIN.search(each.file)][-1:]
         calls, file, number = [], line.source.file, line.source.line
         with suppress(Exception):
             files = _file_names(line.unit)
@@ -79,27 +91,25 @@ class DebugInfo:
         return calls or [line.source]
 
 
-def _stabs_lines(elf: Any) -> Iterator[_Line]:
+def _stabs_lines(elf: Any, sizes: dict[int, int]) -> Iterator[_Line]:
     """Debian's avr-gcc writes this older format for a plain -g."""
     if not (section := elf.get_section_by_name(".stab")):
         return
     strings = elf.get_section_by_name(".stabstr")
     folder = file = function = ""
     start = 0
-    rows: list[tuple[int, SourceLine]] = []
+    rows: list[tuple[int, int, SourceLine]] = []
     for stab in section.iter_stabs():
-        if stab.n_type == _STAB_LINE:
-            rows.append((start + stab.n_value, SourceLine(file, stab.n_desc, function)))
+        if stab.n_type == _STAB_LINE and start:  # A function that the linker dropped is at 0.
+            rows.append((start, start + stab.n_value, SourceLine(file, stab.n_desc, function)))
         elif stab.n_type in _STAB_FILES:
             name = strings.get_string(stab.n_strx)
             folder, file = (name, file) if name.endswith("/") else (folder, _path(folder, name))
-        elif stab.n_type == _STAB_FUNCTION:
-            if name := strings.get_string(stab.n_strx):
-                start, function, rows = stab.n_value, _demangled(name.partition(":")[0]), []
-            elif start and rows:  # The function's end. One that the linker dropped is at 0.
-                for (first, source), (end, _) in pairwise([*rows, (start + stab.n_value, None)]):
-                    if source:
-                        yield _Line(first, end, source)
+        elif stab.n_type == _STAB_FUNCTION and (name := strings.get_string(stab.n_strx)):
+            start, function = stab.n_value, _demangled(name.partition(":")[0])
+    for (start, first, source), after in zip_longest(rows, rows[1:]):
+        end = after[1] if after and after[0] == start else start + sizes.get(start, 0)
+        yield _Line(first, end, source, function=start)
 
 
 def _demangled(name: str) -> str:

@@ -110,7 +110,7 @@ class AvrProgram(Program):
         return ""
 
     def setup_for_lines(self) -> dict[str, Any]:
-        return {"functions": self._debug_info.functions}
+        return {"functions": list(self._debug_info.functions)}
 
     def source_line(self, place: list[int]) -> SourceLine | None:
         return self._debug_info.source(place)
