@@ -79,7 +79,7 @@ def test_an_unknown_dot_correction_is_fainter_on_the_timeline_than_a_full_one(vi
 
 def test_the_keyboard_picks_an_led_which_is_marked_and_gives_its_share(visit):
     tab = visit(lit_at_half_gain())
-    tab.keyboard.press("ArrowDown")
+    press(tab, "Tab")
     assert tab.inner_text("#detail").startswith("chip 0 OUT0: on, 13.1 mA while on. On for 50.")
     press(tab, "Tab", "ArrowLeft", "ArrowLeft")
     assert tab.locator(".picked:focus").get_attribute("aria-label") == "chip 0 OUT2: off"

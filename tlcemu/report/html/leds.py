@@ -89,6 +89,7 @@ def led_data(report: Report, histories: Sequence[StateHistory], steps: Steps) ->
                 "chip": each.chip,
                 "output": each.output,
                 "fault": each.fault,
+                "expected": each.expected,
             }
             for each in report.reported
         ],

@@ -59,15 +59,22 @@ class StateHistory:
 
 
 def split_into_steps(
-    histories: Sequence[StateHistory], keep: Sequence[int], picture: Picture | None = None
+    histories: Sequence[StateHistory],
+    keep: Sequence[int],
+    picture: Picture | None = None,
+    reported: Sequence[int] = (),
 ) -> Steps:
-    """If there are too many steps, they are merged, except near the times in `keep`."""
+    """If there are too many steps, they are merged, except near the times in `keep`.
+
+    A step starts wherever a fault is injected or first `reported`, so that it shows from then.
+    """
     replays = [history.replay for history in histories]
     start, end = replays[0].trace.start, replays[0].trace.end
     row_changes = [picture.scan.times] if picture else []
     changes = np.unique(np.concatenate([*map(_state_changes, histories), *row_changes]))
-    others = [t for each in replays for t in (fault_times(each), _blanking_edges(each, changes))]
-    cuts = np.unique(np.concatenate([changes, *others]))
+    faults = np.unique(np.concatenate([np.array(reported, np.int64), *map(fault_times, replays)]))
+    blanking = [_blanking_edges(each, changes) for each in replays]
+    cuts = np.unique(np.concatenate([changes, faults, *blanking]))
     # A change at the very end gets a step of one picosecond, so that it can be shown.
     last = max(end, int(cuts.max(initial=start)) + 1)
     bounds = np.concatenate([[start], cuts[cuts > start], [last]])
@@ -79,7 +86,7 @@ def split_into_steps(
         max_steps = int(np.clip(most, MIN_STEPS, max_steps))
     if len(bounds) <= max_steps + 1:
         return Steps(bounds, np.ones(len(bounds) - 1, np.int64))
-    kept = _bounds_to_keep(bounds, max_steps, keep)
+    kept = _bounds_to_keep(bounds, max_steps, [*faults[: max_steps // 16], *keep])
     return Steps(bounds[kept], np.diff(kept))
 
 

@@ -133,10 +133,8 @@ class ChipView {
       words.replaceChildren();
       for (const register of this.byChip) this.showWord(words, register, step, chip);
     }
-    for (const kind of ["unknown-current", "faulty", "reported"]) {
-      if (this.root.querySelector(`.${kind}`)) {
-        document.getElementById(`legend-${kind}`).hidden = false;
-      }
+    if (this.root.querySelector(".unknown-current")) {
+      document.getElementById("legend-unknown-current").hidden = false;
     }
     this.showDetail();
   }
@@ -144,7 +142,7 @@ class ChipView {
   showLed(element, step, chip, output) {
     const { capture } = this;
     const { lit, unknown, light, unscaled, isUnknown } = capture.led(step, chip, output);
-    const { given, reported, open, broken } = capture.faultsOf(step, chip, output);
+    const { given, reports, reported, open, broken } = capture.faultsOf(step, chip, output);
     element.style.setProperty("--glow", glow(light + unscaled));
     element.classList.toggle("unknown", isUnknown);
     element.classList.toggle("unknown-current", unscaled > lit / 2);
@@ -159,7 +157,7 @@ class ChipView {
     if (!lit && !unknown) facts.push("off");
     if (lit && !open) facts.push(...this.current(lit, light, unscaled));
     facts.push(...given.map((kind) => FAULTS[kind]));
-    for (const { fault, time } of reported) {
+    for (const { fault, time } of reports) {
       facts.push(`reported as ${fault} at ${formatTime(capture.start + time)}`);
     }
     const name = `${capture.chipName(chip)} OUT${output}`;

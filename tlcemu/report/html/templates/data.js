@@ -148,9 +148,13 @@ class PageData {
     const set = this.faults.filter((f) => f.chip === chip && f.time <= this.bounds[step]);
     const values = Object.fromEntries(set.map((fault) => [fault.kind, fault.value]));
     const given = Object.keys(values).filter((k) => (values[k] >> (k === "hot" ? 0 : output)) & 1);
-    const reported = this.reported.filter((f) => f.chip === chip && (f.output ?? output) === output);
+    const reports = this.reported.filter(
+      (f) => f.chip === chip && (f.output ?? output) === output && f.time <= this.bounds[step],
+    );
+    // A report of an injected fault adds nothing to that fault's own mark and times.
+    const reported = given.length ? [] : reports.filter((fault) => !fault.expected);
     const open = given.includes("led_open") || reported.some((fault) => fault.output !== null);
-    return { given, reported, open, broken: open || given.includes("led_short") };
+    return { given, reports, reported, open, broken: open || given.includes("led_short") };
   }
 }
 

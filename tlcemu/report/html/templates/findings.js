@@ -3,9 +3,9 @@
 const MARK_WIDTH = 54;
 
 class FindingsView {
-  // `onSeek` moves the cursor to a time.
-  constructor(capture, timeline, onSeek) {
-    Object.assign(this, { capture, timeline, onSeek, current: null });
+  // `onSeek` moves the cursor to a time, and `onChip` brings a chip into view.
+  constructor(capture, timeline, onSeek, onChip) {
+    Object.assign(this, { capture, timeline, onSeek, onChip, current: null });
     this.byFinding = capture.findings.map((finding, index) =>
       finding.occurrences.map(([number, time]) => ({ finding, index, number, time })),
     );
@@ -16,6 +16,7 @@ class FindingsView {
       const visited = this.current;
       onSeek(capture.bounds[this.effectStep()]);
       this.show(visited, true);
+      keepFocus();
     });
     on("ticks", "click", ({ offsetX, target }) => {
       const x = ({ time }) => Math.abs(timeline.positionOf(time) * target.clientWidth - offsetX);
@@ -43,20 +44,21 @@ class FindingsView {
   visit(occurrence) {
     this.onSeek(occurrence.time);
     this.show(occurrence);
+    this.onChip(occurrence.finding.chip);
+    keepFocus();
   }
 
-  // The first step from the visited time on in which an LED is lit or may be, or -1.
+  // The first step from the visited time on in which the outputs are enabled, or -1.
   effectStep() {
     const { capture } = this;
     const from = capture.stepAt(this.current.time);
-    const mayBeLit = (step) => capture.isLit(step) || capture.isLit(step, capture.unknown);
-    return capture.merged.findIndex((_, step) => step >= from && mayBeLit(step));
+    return capture.blanked.indexOf(0, from);
   }
 
   show(occurrence, atEffect = false) {
     const { capture } = this;
     const element = (id) => document.getElementById(id);
-    this.current = occurrence;
+    Object.assign(this, { current: occurrence, atEffect });
     element("visit").hidden = !occurrence;
     if (!occurrence) return;
     const { finding, index, number, time } = occurrence;
@@ -67,6 +69,7 @@ class FindingsView {
     const count = (n) => n.toLocaleString("en");
     const facts = finding.count > 1 ? [`${count(number)} of ${count(finding.count)}`] : [];
     facts.push(`at ${formatTime(capture.start + time)}`);
+    if (finding.source && number === 1) facts.push(`from ${finding.source}`);
     if (finding.count > 1 && number === finding.shown) facts.push("as in its waveform");
     if (finding.occurrences.length < finding.count) {
       facts.push(`only ${count(finding.occurrences.length)} are marked`);
@@ -79,13 +82,17 @@ class FindingsView {
     const [step, effect] = [capture.stepAt(time), this.effectStep()];
     const later = capture.bounds[Math.max(effect, 0)];
     const when = formatTime(capture.start + later, Math.max(later - time, 1));
-    const cause = capture.blanked[step] ? `${capture.blanking} is high` : "Every channel is off";
-    const sequel = effect < 0 ? "None is lit later in the capture." : `Any effect shows from ${when}.`;
-    element("effect").hidden = effect === step;
-    element("effect").firstChild.textContent = atEffect
-      ? "This is the first time after it at which LEDs are lit."
-      : `${cause} here, so no LED is lit. ${sequel}`;
-    element("to-effect").hidden = atEffect || effect < 0;
+    const isDark = !capture.isLit(effect) && !capture.isLit(effect, capture.unknown);
+    const sequel = effect < 0 ? "It stays high to the end." : `Any effect shows from ${when}.`;
+    const now = capture.averaged ? "at this instant" : "here, so no LED is lit";
+    const sentences = [];
+    if (atEffect) sentences.push("This is the first time after it at which the outputs are enabled.");
+    else if (effect !== step) sentences.push(`${capture.blanking} is high ${now}.`, sequel);
+    if (isDark && (atEffect || effect === step)) sentences.push("Every channel is off in this step.");
+    if (sentences.length && capture.averaged) sentences.push("The LEDs below show a mean.");
+    element("effect").hidden = !sentences.length;
+    element("effect").firstChild.textContent = sentences.join(" ");
+    element("to-effect").hidden = atEffect || effect < 0 || effect === step;
   }
 
   label(parent, index) {
@@ -109,6 +116,7 @@ class FindingsView {
   }
 
   draw() {
+    this.show(this.current, this.atEffect);
     this.drawMarks();
     const context = context2d(document.getElementById("ticks"));
     const { width, height } = context.canvas;

@@ -6,7 +6,7 @@ function on(id, type, act) {
   document.getElementById(id).addEventListener(type, act);
 }
 
-// The keys work wherever the focus is. Those that scroll do so while the LEDs are off the screen.
+// Left and right work wherever the focus is. The keys that scroll need it in the LED view, on screen.
 // An action returns false if it has nothing to do. The browser then scrolls as usual.
 function listenToKeys(controls) {
   const { capture } = controls;
@@ -14,7 +14,9 @@ function listenToKeys(controls) {
     const { target, key } = event;
     const { top, bottom } = document.getElementById("player").getBoundingClientRect();
     if (event.altKey || event.ctrlKey || event.metaKey) return;
-    if ((bottom < 0 || top > innerHeight) && key !== "ArrowLeft" && key !== "ArrowRight") return;
+    const scrolls = bottom < 0 || top > innerHeight || target.matches("#events");
+    const isInside = target.closest("#leds") || (controls.chips.picked !== null && key !== " ");
+    if ((scrolls || !isInside) && key !== "ArrowLeft" && key !== "ArrowRight") return;
     if (target.matches("select") || (target.matches("button") && key === " ")) return;
     const stride = event.shiftKey ? 10 : 1;
     const actions = {
@@ -29,7 +31,7 @@ function listenToKeys(controls) {
     };
     if (target.closest("#leds")) {
       actions.Home = () => controls.goToStep(0);
-      actions.End = () => controls.goToStep(capture.steps - 1);
+      actions.End = () => controls.goTo(capture.length);
     }
     // Among the LEDs, the arrows move as the LEDs are laid out.
     if (target.matches(".led")) {
@@ -38,7 +40,9 @@ function listenToKeys(controls) {
       actions.ArrowUp = () => controls.movePick(-capture.channels);
       actions.ArrowDown = () => controls.movePick(capture.channels);
     }
-    if (actions[key] && actions[key]() !== false) event.preventDefault();
+    if (!actions[key] || actions[key]() === false) return;
+    event.preventDefault();
+    keepFocus();
   });
 }
 

@@ -7,7 +7,10 @@ class PageControls {
     this.capture = capture;
     this.chips = new ChipView(capture, (led) => this.pick(led));
     this.timeline = new TimelineView(capture);
-    this.findings = new FindingsView(capture, this.timeline, (time) => this.goTo(time));
+    const goTo = (time) => this.goTo(time);
+    this.findings = new FindingsView(capture, this.timeline, goTo, (chip) => this.showChip(chip));
+    const events = document.getElementById("events");
+    this.events = events && new EventsView(events, this.timeline, goTo);
     this.picture = capture.picture && new PictureView(capture);
     this.overview = capture.chain > CHIPS_SHOWN ? new ChainOverview(capture) : null;
     this.scrubber = document.getElementById("scrubber");
@@ -52,6 +55,7 @@ class PageControls {
       select.addEventListener("change", () => byPointer && this.focusTimeline());
     }
     for (const button of document.querySelectorAll("[data-finding]")) {
+      button.addEventListener("click", ignoreSecondClick);
       button.addEventListener("click", () => this.leaveCard(Number(button.dataset.finding)));
     }
     listenToKeys(this);
@@ -71,9 +75,9 @@ class PageControls {
     history.replaceState(null, "", `#finding-${index + 1}`);
     location.hash = "leds";
     const occurrence = this.findings.ofCard(index);
-    const { chip } = occurrence.finding;
-    if (chip !== null) this.chooseGroup(Math.floor(chip / CHIPS_SHOWN));
     this.findings.visit(occurrence);
+    document.getElementById("chips").scrollIntoView({ block: "nearest" });
+    document.getElementById(`chip-${occurrence.finding.chip}`)?.scrollIntoView({ block: "nearest" });
     this.focusTimeline();
   }
 
@@ -102,6 +106,11 @@ class PageControls {
     return Boolean(occurrence);
   }
 
+  showChip(chip) {
+    const group = Math.floor(chip / CHIPS_SHOWN);
+    if (chip !== null && group !== this.groups.selectedIndex) this.chooseGroup(group);
+  }
+
   chooseGroup(group) {
     this.groups.selectedIndex = group;
     this.chips.choose(group * CHIPS_SHOWN);
@@ -115,8 +124,8 @@ class PageControls {
 
   movePick(distance) {
     const { chips, capture } = this;
-    const led = chips.picked === null ? chips.first * capture.channels : chips.picked + distance;
-    if (led < 0 || led >= capture.leds || (chips.picked === null && distance < 0)) return false;
+    const led = chips.picked + distance;
+    if (chips.picked === null || led < 0 || led >= capture.leds) return false;
     const hadFocus = document.activeElement.matches(".led");
     if (!chips.element(led)) this.chooseGroup(Math.floor(led / capture.channels / CHIPS_SHOWN));
     this.pick(led);
@@ -157,6 +166,7 @@ class PageControls {
     this.timeline.point(this.time, this.step);
     this.highlightPick();
     this.findings.draw();
+    this.events?.draw();
     this.picture?.show(this.time, this.step);
     this.showStep();
   }
@@ -168,6 +178,7 @@ class PageControls {
     this.time = time;
     this.timeline.point(time, step);
     this.findings.show(null);
+    this.events?.show(time);
     this.picture?.show(time, step);
     document.getElementById("time").textContent = now;
     this.scrubber.setAttribute("aria-valuenow", step + 1);
