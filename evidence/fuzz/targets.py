@@ -207,7 +207,9 @@ def _display_seeds(folder: Path) -> list[bytes]:
         chain = [{name = "a", pins.SDI = "D1", chips = 2}, {pins = {SDI = 2, SDO = "~D3"}}]
         rows = {channels = [0, "3-1"], chain = "2", count = 3, enable = "EN", step = [0, 2]}
         leds = [{chain = "a", channels = "last-0", color = ["red", "none"], x = 1, width = 8}]"""
-    return [*map(Path.read_bytes, examples), every_key.encode()]
+    digits = """rows = {outputs = "0-3", 74hc595 = {position = "after", oe = "G", chips = 2}}
+        digits = [{channels = "0-7", segments = "abcdefg:"}, {channels = "15-8", y = 1}]"""
+    return [*map(Path.read_bytes, examples), every_key.encode(), digits.encode()]
 
 
 def _link_seeds(folder: Path) -> list[bytes]:

@@ -109,7 +109,7 @@ def test_firmware_reads_digits_whose_rows_come_from_a_74hc595(tmp_path):
         assert board.digits() == "19"
         board.run_for("20ms")
         assert (board.digits(), alarms(board.report())) == ("20", [])
-        with pytest.raises(TlcemuError, match="74HC595"):
+        with pytest.raises(TlcemuError, match="report's picture only"):
             board.values()
 
 

@@ -82,6 +82,19 @@ def test_a_scan_that_stops_on_a_lit_row(resumes, text):
     assert said(report, "row-scan")[0][1].startswith(f"The scan stops on row 7 {text}")
 
 
+@pytest.mark.parametrize(("last", "expected"), [(0, "warning"), (0xFF, "note")])
+def test_a_stop_on_an_empty_row_is_a_hang_unless_that_row_was_cleared(last, expected):
+    signals = Signals("SDI", "A0", "A1", "A2")
+    for n, word in enumerate([*HEART[:7], last] * 3 + [*HEART[:7], 0]):
+        signals.set(OE=1)
+        signals.word(word)
+        signals.address(n % 8)
+        signals.latch()
+        signals.set(OE=0, wait=100 * US)
+    signals.set(wait=200 * MS)
+    assert [severity for severity, _ in said(report_of(signals), "row-scan")] == [expected]
+
+
 @pytest.mark.parametrize(("pause", "expected"), [(30 * MS, "warning"), (500 * MS, "note")])
 def test_short_dark_pauses_flicker_and_long_ones_blink(pause, expected):
     signals = matrix()

@@ -9,7 +9,6 @@ from tlcemu.decode.chain import Estimate, estimate_chain
 from tlcemu.decode.loading import Loaded, load
 from tlcemu.display import Display, get_display
 from tlcemu.display.description import chips_needed
-from tlcemu.display.hub75 import without_idle_lines
 from tlcemu.display.shift_register import behind_register
 from tlcemu.files import StrPath
 from tlcemu.parts import MAX_CHAIN, Part, check_chip
@@ -59,8 +58,7 @@ def load_display(
             raise found[0].error(f"gives each chain its own {min(both)}.", "Leave out its flag")
         return found[0]
 
-    loaded = load(capture, part, **reading, wiring=wiring)
-    return loaded, without_idle_lines(found[0], loaded.trace.waves)
+    return load(capture, part, **reading, wiring=wiring), found[0]
 
 
 def display_chains(

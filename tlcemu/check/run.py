@@ -94,8 +94,10 @@ def check_source(
             "Check that chain with --pin and no --display, or compare the picture in --json"
         )
     else:
+        from tlcemu.display.hub75 import without_idle_lines
         from tlcemu.display.picture import Picture
 
+        display = without_idle_lines(display, loaded.trace.waves)
         each = display_chains(loaded, part, display, chain, power_on)
         runs = {wiring.name: run for wiring, run in zip(display.chains, each, strict=True)}
         rows = {name: loaded.trace.waves[name] for name in display.row_signals}

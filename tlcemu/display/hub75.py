@@ -40,7 +40,7 @@ def without_idle_lines(display: Display, waves: Mapping[str, Wave]) -> Display:
     """The panel without its highest address lines beyond E, as long as they are never high."""
     rows = display.rows
     while rows and display.name == "hub75" and len(rows.signals) > _USUAL_LINES:
-        if 1 in waves[rows.signals[-1]].levels:
+        if rows.signals[-1] not in waves or 1 in waves[rows.signals[-1]].levels:
             break
         rows = replace(rows, count=rows.count // 2, signals=rows.signals[:-1])
         leds = tuple(group._replace(y=group.y // 2) for group in display.leds)

@@ -50,7 +50,7 @@ def unit_in(heading: str) -> Unit | None:
     """The unit at the end of a heading, as in `Time [ns]`, `CH1 in mV` or just `Sekunden`."""
     heading = unicodedata.normalize("NFKC", heading[-100:]).lower()
     if inside := BRACKETED.search(heading):
-        return _unit(_BARE_UNIT.fullmatch(inside[1].strip().removeprefix("in ")))
+        return _unit(_BARE_UNIT.fullmatch(inside[1].removeprefix("in ").replace(" ", "")))
     return _unit(_HEADING.search(heading))
 
 

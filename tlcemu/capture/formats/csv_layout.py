@@ -351,7 +351,7 @@ def _names_time(cell: str) -> bool:
 
 def _is_units(row: Row) -> bool:
     filled = [cell for cell in row[:64] if cell]
-    words = [cell for cell in filled if not number_in(cell)]
+    words = [cell for cell in filled if not number_in(cell.strip("()"))]
     units = [c for c in words if is_unit(c) or BRACKETED.match(c) or c.lower() in _NO_UNIT]
     return 2 * len(units) > len(words) and words[0] == filled[0]
 

@@ -135,9 +135,16 @@ def _mixes_rows(picture: "Picture", several: Mask) -> bool:
 def _cycles(values: Indices, times: Times) -> bool:
     """Whether values keep coming back, after others, faster than the eye can follow."""
     changes = np.flatnonzero(np.diff(values, prepend=-1))
-    order = changes[np.argsort(values[changes], kind="stable")]
-    returns = np.count_nonzero((np.diff(values[order]) == 0) & (np.diff(times[order]) < STEP))
+    before, again = _returns(values[changes])
+    returns = np.count_nonzero(times[changes[again]] - times[changes[before]] < STEP)
     return bool(returns > 1 and 3 * returns >= len(changes))
+
+
+def _returns(values: Indices) -> tuple[Indices, Indices]:
+    """The indices of each value that comes again, and of its next occurrence."""
+    order = np.argsort(values, kind="stable")
+    same = np.diff(values[order]) == 0
+    return order[:-1][same], order[1:][same]
 
 
 def _has_stuck_line(picture: "Picture") -> bool:
@@ -157,52 +164,61 @@ def row_scan(traffic: Traffic) -> Iterator[Symptom]:
     period, starts, spans = picture.scan_period, picture.turn_times, np.diff(picture.turn_times)
     states, visits = picture.states[picture.turn_starts], picture.visits
     lit = np.bincount(visits.turn, visits.length, len(spans))
+    is_animation = np.median(spans[lit > 0]) >= STEP
     if SECOND / period < FLICKER_HZ:
-        follows = np.median(spans[lit > 0]) >= STEP
+        time = int(starts[visits.turn[0]])
         message = (
             f"Each row is lit only every {format_time(period)}, so the display "
-            f"{'shows its rows one by one' if follows else 'flickers'}. For a steady picture, scan "
-            f"all rows at least {STEADY_HZ} times a second."
+            f"{'shows its rows one by one' if is_animation else 'flickers'}. For a steady picture, "
+            f"scan all rows at least {STEADY_HZ} times a second."
         )
-        time = int(starts[visits.turn[0]])
-        yield Symptom(
-            "note" if follows else "warning", time, message, _pins(picture, traffic, time)
-        )
+        severity = "note" if is_animation else "warning"
+        yield Symptom(severity, time, message, _pins(picture, traffic, time))
+    if is_animation:
+        return
+
+    def at_turns(severity: str, turns: Mask, message: str) -> Symptom:
+        start, end = starts[turns.argmax() :][:2].tolist()
+        pins = _pins(picture, traffic, start)
+        return Symptom(severity, starts[:-1][turns], message, pins, (start, end))
+
     # A pause interrupts a scan that had come round, and is longer than a whole scan.
-    order = np.argsort(states, kind="stable")
-    repeats = order[1:][np.diff(states[order]) == 0]
     pauses = spans > max(SECOND / FLICKER_HZ, period)
-    pauses[: repeats.min()] = False
-    if np.median(spans[lit > 0]) >= STEP or not pauses.any():
-        return
-    rows = picture.scan.patterns[states]
-    is_dark = pauses & (lit <= OVERLIT * np.median(lit[lit > 0]))
-    cure = "Keep the scan running, for example from a timer's interrupt"
-    if (stops := pauses & ~is_dark & (rows.sum(axis=1) == 1)).any():
+    pauses[: _returns(states)[1].min()] = False
+    is_dark = lit <= OVERLIT * np.median(lit[lit > 0])
+    is_last = np.arange(len(spans)) == len(spans) - 1
+    rows, cure = picture.scan.patterns[states], "Keep the scan running, best from a timer"
+    stops = pauses & (rows.sum(axis=1) == 1) & (~is_dark | is_last & _ends_on_empty_row(traffic))
+    if stops.any():
         n = int(stops.argmax())
-        length = "to the end, for " if n == len(spans) - 1 else "for "
-        severity, message = (
-            "warning",
-            f"The scan stops on row {rows[n].argmax()} {length}{format_time(spans[n])}. That row "
-            f"is then too bright, and the others are dark. {cure}, or blank the outputs meanwhile.",
+        message = (
+            f"The scan stops on row {rows[n].argmax()} {'to the end, ' * int(is_last[n])}for "
+            f"{format_time(spans[n])}. The other rows are then dark, and what this one shows "
+            f"is too bright. {cure}, or turn the outputs off meanwhile."
         )
-    elif np.count_nonzero(stops := is_dark & (spans < STEP)) > 1:
-        severity, message = (
-            "warning",
-            f"The scan pauses for up to {format_time(spans[stops].max())} with all rows dark, so "
-            f"the display flickers. {cure}.",
+        yield at_turns("warning", stops, message)
+    elif np.count_nonzero(blinks := pauses & is_dark & (spans < STEP)) > 1:
+        message = (
+            f"The scan pauses for up to {format_time(spans[blinks].max())} with all rows dark, so "
+            f"the display flickers. {cure}."
         )
-    elif is_dark[-1]:
-        stops[:], stops[-1] = False, True
-        severity, message = (
-            "note",
-            f"The row scan stops, and the display is dark for the last {format_time(spans[-1])}.",
-        )
-    else:
-        return
-    n = int(stops.argmax())
-    span = int(starts[n]), int(starts[n + 1])
-    yield Symptom(severity, starts[:-1][stops], message, _pins(picture, traffic, span[0]), span)
+        yield at_turns("warning", blinks, message)
+    elif pauses[-1] and is_dark[-1]:
+        message = f"The row scan stops, and the display is dark for {format_time(spans[-1])}."
+        yield at_turns("note", is_last, message)
+
+
+def _ends_on_empty_row(traffic: Traffic) -> bool:
+    """Whether the display is dark only because the last row has no data, as in its turn before."""
+    picture = traffic.picture
+    assert picture
+    earlier = np.flatnonzero(picture.states[: picture.turn_starts[-1]] == picture.states[-1])
+    is_enabled = picture.scan.has_row[picture.states[-1]] and not traffic.ends_at(
+        traffic.part.blanking.name
+    )
+    return bool(
+        is_enabled and len(earlier) and not picture.words[picture.frames[[earlier[-1], -1]]].any()
+    )
 
 
 @row_scan.finder(Per.CAPTURE)
