@@ -268,6 +268,18 @@ class Package(NamedTuple):
     mounting: str
 
 
+class OutputCurve(NamedTuple):
+    """How a channel that is set to `ma` gives less at a low output voltage."""
+
+    ma: float
+    start_v: float
+    """It gives nothing up to here,"""
+    knee_v: float
+    """90 % here,"""
+    flat_v: float
+    """and all but 2 % from here."""
+
+
 class Electrical(NamedTuple):
     """A lit channel sinks `ratio × reference_v / R`, scaled by the `trim` register if any."""
 
@@ -281,7 +293,11 @@ class Electrical(NamedTuple):
     max_junction_c: float
     ambient_c: tuple[float, float]
     min_output_v: tuple[tuple[float, float], ...]
-    """(mA, the voltage that a channel needs for currents up to that), by rising current."""
+    """(mA, the voltage that the datasheet's tables ask for up to that), by rising current."""
+    curves: tuple[OutputCurve, ...]
+    """By rising current."""
+    curves_source: str | None
+    """None if the one curve is only a bound, from the voltage at which the current is specified."""
     supply_ma: tuple[tuple[float, float], ...]
     """(resistor in ohms, highest supply current with all channels on), by rising current."""
     trim: str | None = None

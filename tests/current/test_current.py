@@ -274,6 +274,33 @@ def test_more_current_needs_more_voltage_on_a_tlc5926(ohms, volts):
 
 
 @pytest.mark.parametrize(
+    ("chip", "ma", "volts", "gives", "enough_v"),
+    [
+        ("tlc5940", 120, 0.5, 48, 1.1),  # SLVS515C Figure 5
+        ("tlc5940", 120, 1.0, 116, 1.1),
+        ("tlc5940", 120, 0.2, 0, 1.1),
+        ("tlc5940", 60, 0.5, 56, 0.6),
+        ("tlc5940", 90, 0.5, 56, 0.85),
+        ("tlc5926", 120, 0.25, 60, 1.0),  # SLVS677C Figure 1
+        ("tlc5916", 120, 0.5, 95, 1.0),  # SLVS695C Figure 14
+    ],
+)
+def test_a_low_output_voltage_gives_the_current_of_the_curve(chip, ma, volts, gives, enough_v):
+    setting = solve(chip, ma=ma)
+    low, enough = (dissipate(setting, v, supply_v=5, package=1) for v in (volts, enough_v))
+    assert low.limited_ma == approx(gives, abs=5)
+    assert "a channel gives only about" in low.warnings[0]
+    assert (enough.limited_ma, enough.warnings) == (None, ())
+
+
+@pytest.mark.parametrize(("chip", "ma"), [("tlc5928", 35), ("tlc5942", 50)])
+def test_without_a_curve_the_full_current_needs_the_volt_at_which_it_is_specified(chip, ma):
+    setting = solve(chip, ma=ma)
+    assert dissipate(setting, 1, package=1).warnings == ()
+    assert "below 1 V: the current may sag" in dissipate(setting, 0.5, package=1).warnings[0]
+
+
+@pytest.mark.parametrize(
     "name", ["output_v", "channels", "duty", "supply_v", "supply_ma", "ambient_c", "package"]
 )
 @pytest.mark.parametrize("value", [math.nan, math.inf, -300])

@@ -1,13 +1,14 @@
 """What a chip dissipates, and how hot its die gets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral
 
 from tlcemu.arguments import type_checked
 from tlcemu.current.setting import MILLIAMPS, VOLTS, Setting, checked, span, within
 from tlcemu.errors import TlcemuError
-from tlcemu.parts import Package, Part
+from tlcemu.parts import OutputCurve, Package, Part
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Heat:
     watts: float
     junctions: tuple[Junction, ...]
     warnings: tuple[str, ...]
+    min_output_v: float = 0.0
+    """The least output voltage for the current that is set."""
+    limited_ma: float | None = None
+    """What a channel really gives, if the datasheet's curve has less at this output voltage."""
 
 
 @type_checked
@@ -76,13 +81,13 @@ def dissipate(
     junctions = tuple(
         _junction(setting.part, each, watts, ambient_c) for each in _packages(setting.part, package)
     )
+    least_v, limited_ma = _headroom(setting, output_v)
     warnings = (
-        *_voltage_warnings(setting, output_v, supply_v),
+        *_voltage_warnings(setting, output_v, supply_v, least_v, limited_ma),
         *_temperature_warnings(setting.part, ambient_c, junctions),
     )
-    return Heat(
-        output_v, channels, duty, supply_v, supply_ma, ambient_c, watts, junctions, warnings
-    )
+    conditions = output_v, channels, duty, supply_v, supply_ma, ambient_c
+    return Heat(*conditions, watts, junctions, warnings, least_v, limited_ma)
 
 
 def output_voltage(led_supply_v: float, forward_v: float, leds: int = 1) -> float:
@@ -120,7 +125,30 @@ def _packages(part: Part, choice: str | float | None) -> tuple[Package, ...]:
     return chosen
 
 
-def _voltage_warnings(setting: Setting, output_v: float, supply_v: float) -> Iterator[str]:
+def _headroom(setting: Setting, output_v: float) -> tuple[float, float | None]:
+    """The least output voltage for a setting, and the current if `output_v` limits it."""
+    electrical, ma = setting.part.electrical, setting.ma
+    curves = [OutputCurve(0, 0, 0, 0), *electrical.curves]
+    start_v, knee_v, flat_v = (_between([(c.ma, c[n]) for c in curves], ma) for n in (1, 2, 3))
+    rows, flat_v = electrical.min_output_v, round(flat_v, 2)
+    tabled_v = next((volts for most, volts in rows if within(ma, (0, most))), rows[-1][1])
+    if output_v >= flat_v or not electrical.curves_source:
+        return max(tabled_v, flat_v), None
+    share = _between([(start_v, 0), (knee_v, 0.9), (flat_v, 0.98)], output_v)
+    return max(tabled_v, flat_v), ma * share
+
+
+def _between(points: Sequence[tuple[float, float]], x: float) -> float:
+    """Linear interpolation that is flat beyond the ends. numpy would slow down `--help`."""
+    for (x0, y0), (x1, y1) in pairwise(points):
+        if x < x1:
+            return y0 + (y1 - y0) * max(x - x0, 0) / (x1 - x0)
+    return points[-1][1]
+
+
+def _voltage_warnings(
+    setting: Setting, output_v: float, supply_v: float, least_v: float, limited_ma: float | None
+) -> Iterator[str]:
     part, electrical = setting.part, setting.part.electrical
     if not within(supply_v, electrical.supply_v):
         yield f"a supply of {supply_v:g} V is outside the {span(electrical.supply_v)} V allowed"
@@ -128,13 +156,14 @@ def _voltage_warnings(setting: Setting, output_v: float, supply_v: float) -> Ite
     pin = f"{output_v:g} V on a lit output"
     if output_v > electrical.max_output_v:
         yield f"{pin} is above the {electrical.max_output_v:g} V allowed. Lower the LED supply"
-    rows = electrical.min_output_v
-    least_v = next((volts for ma, volts in rows if within(setting.ma, (0, ma))), rows[-1][1])
     if output_v < least_v:
-        yield (
-            f"{pin} is below {least_v:g} V: the current may sag, and a healthy "
-            "LED may read as open. Raise the LED supply"
-        )
+        effect = "the current may sag"
+        if limited_ma is not None:
+            figure = part.cite(electrical.curves_source or "")
+            effect = f"a channel gives only about {float(f'{limited_ma:.2g}'):g} mA ({figure})"
+        if limited_ma is None or output_v < electrical.min_output_v[0][1]:
+            effect += ", and a healthy LED may read as open"
+        yield f"{pin} is below {least_v:g} V: {effect}. Raise the LED supply"
     yield from part.code.current.output_voltage_warnings(part, output_v)
 
 

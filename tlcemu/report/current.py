@@ -69,7 +69,10 @@ def _rows(part: Part, result: Json) -> Iterator[tuple[str, Text, Text]]:
         yield row(trim_name(part), *part.code.current.describe_trim(part, result[key]))
     if "current_ma" in result:
         wanted = f", the nearest to {result['wanted_ma']:g} mA" if "wanted_ma" in result else ""
-        yield row("current", f"{result['current_ma']:.4g} mA", f"in a lit channel{wanted}")
+        remark = f"in a lit channel{wanted}"
+        if (heat := result.get("heat")) and heat["limited_ma"] is not None:
+            remark = f"is set, but {heat['output_v']:g} V on the output is too little for it"
+        yield row("current", f"{result['current_ma']:.4g} mA", remark)
     if heat := result.get("heat"):
         remark = (
             f"{counted(heat['channels'], 'channel')} at {heat['output_v']:g} V for "

@@ -14,6 +14,7 @@ from tlcemu.parts import (
     Electrical,
     FamilyCode,
     Limit,
+    OutputCurve,
     Package,
     Part,
     Pin,
@@ -113,6 +114,16 @@ _ELECTRICAL = Electrical(
     max_junction_c=150,
     ambient_c=(-40, 125),  # 7.1
     min_output_v=((26.1, 0.6), (52.1, 0.8), (120, 1.0)),  # 7.5: 720 Ω, 360 Ω, the most
+    curves=(
+        OutputCurve(5, 0, 0.11, 0.17),
+        OutputCurve(20, 0, 0.23, 0.3),
+        OutputCurve(40, 0, 0.31, 0.45),
+        OutputCurve(60, 0, 0.35, 0.45),
+        OutputCurve(80, 0, 0.38, 0.5),
+        OutputCurve(100, 0, 0.41, 0.5),
+        OutputCurve(120, 0, 0.45, 0.55),
+    ),
+    curves_source="Figure 1",
     supply_ma=((720, 17), (360, 18), (180, 25)),
     trim="config",
     scale=gain,
@@ -227,6 +238,16 @@ def _eight_channel_part(name: str, detects_shorts: bool, tssop_theta_ja: float) 
         supply_ma=((720, 14), (360, 18), (180, 24)),
         max_output_v=20.0,
         short_threshold_v=2.5,
+        curves=(
+            OutputCurve(5, 0, 0.15, 0.3),
+            OutputCurve(20, 0, 0.28, 0.45),
+            OutputCurve(40, 0, 0.4, 0.6),
+            OutputCurve(60, 0, 0.47, 0.6),
+            OutputCurve(80, 0, 0.5, 0.65),
+            OutputCurve(100, 0, 0.53, 0.75),
+            OutputCurve(120, 0, 0.58, 0.8),
+        ),
+        curves_source="Figure 14",
     )
     part = make_part(
         name, 8, detects_shorts, "SLVS695C", _TLC5916_LIMITS, _TLC5916_DELAYS, electrical

@@ -8,6 +8,7 @@ from tlcemu.parts import (
     FalsePath,
     FamilyCode,
     Limit,
+    OutputCurve,
     Package,
     Part,
     Pin,
@@ -88,6 +89,8 @@ TLC5928 = Part(
         max_junction_c=125,
         ambient_c=(-40, 85),
         min_output_v=((35, 0.35),),  # the highest open-detection threshold
+        curves=(OutputCurve(34, 0, 0.9, 1.0),),  # Electrical Characteristics
+        curves_source=None,
         supply_ma=((3000, 18), (1500, 40)),
     ),
 )

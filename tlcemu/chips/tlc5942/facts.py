@@ -8,6 +8,7 @@ from tlcemu.parts import (
     FalsePath,
     FamilyCode,
     Limit,
+    OutputCurve,
     Package,
     Part,
     Pin,
@@ -128,6 +129,8 @@ TLC5942 = Part(
         max_junction_c=125,
         ambient_c=(-40, 85),
         min_output_v=((50, 0.4),),  # the highest open-detection threshold
+        curves=(OutputCurve(49, 0, 0.9, 1.0),),  # Electrical Characteristics
+        curves_source=None,
         supply_ma=((2000, 30), (1000, 50)),
         trim="dot_correction",
         trim_flags=("--dc",),
