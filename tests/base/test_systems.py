@@ -3,6 +3,8 @@
 import ast
 import errno
 import os
+import re
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -59,6 +61,29 @@ def test_tools_install_on_macos_fetches_node_and_names_the_rest(monkeypatch, tmp
     assert fetched == ["nodejs 22.*", "avr8js"]
     assert "brew install icarus-verilog" in result.output
     assert ("xcode-select --install" in result.output) == (not flags)
+
+
+@pytest.mark.parametrize("server", ["refuses", "never answers"])
+def test_tools_install_with_no_network_soon_names_all_that_failed(monkeypatch, tmp_path, server):
+    monkeypatch.setenv("PATH", str(node.require()[0].parent), prepend=os.pathsep)
+    monkeypatch.setenv("TLCEMU_CACHE", str(tmp_path))
+    monkeypatch.setenv("npm_config_cache", str(tmp_path / "npm"))
+    monkeypatch.setattr(tools, "on_path", lambda name: None)
+    monkeypatch.setattr(conda, "platform", lambda: "linux-64")
+    monkeypatch.setattr(conda, "ANSWER_S", 1)
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if server == "never answers":
+            port.listen()
+        address = f"http://127.0.0.1:{port.getsockname()[1]}"
+        monkeypatch.setenv("npm_config_registry", address)
+        monkeypatch.setattr(conda, "CHANNEL", f"{address}/channel")
+        with pytest.raises(TlcemuError) as failure:
+            CliRunner().invoke(tools_command, ["install"], catch_exceptions=False)
+    assert re.match(
+        r"npm could not fetch avr8js \(.*127.0.0.1.* Also, cannot install the simulators",
+        str(failure.value),
+    )
 
 
 def test_icarus_works_with_a_space_in_the_cache_folder(monkeypatch, tmp_path):

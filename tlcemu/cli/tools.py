@@ -32,11 +32,14 @@ def install(quiet: bool) -> int:
     from tlcemu.sim import tools as simulators
 
     # Firmware and test benches need nothing of each other's, so one failure stops neither.
-    try:
-        node.install()
-    finally:
-        if simulators.can_install():
-            simulators.install()
+    failures = []
+    for step in [node.install, simulators.install] if simulators.can_install() else [node.install]:
+        try:
+            step()
+        except TlcemuError as error:
+            failures.append(str(error))
+    if failures:
+        raise TlcemuError(". Also, ".join(failures))
     if not quiet:
         print_tools()
         return 0

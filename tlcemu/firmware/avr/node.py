@@ -90,12 +90,14 @@ def npm_command() -> list[str | Path]:
 
 
 def _install_avr8js(folder: Path) -> None:
-    result = process.run(
-        [*npm_command(), "pack", f"avr8js@{AVR8JS_VERSION}", "--loglevel=error"], cwd=folder
-    )
+    # By default npm keeps trying for minutes, and says nothing.
+    limits = ["--fetch-retries=0", f"--fetch-timeout={1000 * conda.ANSWER_S}"]
+    command = [*npm_command(), "pack", f"avr8js@{AVR8JS_VERSION}", "--loglevel=error", *limits]
+    result = process.run(command, cwd=folder)
     archive = folder / f"avr8js-{AVR8JS_VERSION}.tgz"
     if result.returncode or not archive.exists():
-        cause = " ".join(result.stdout.split())[:300]
+        lines = re.sub(r"(?m)^npm (error|ERR!) *((code|errno|syscall) .*)?", "", result.stdout)
+        cause = lines.strip().partition("\n")[0][:300]
         raise TlcemuError(f"npm could not fetch avr8js ({cause}). Check the network and try again")
     if hashlib.sha256(archive.read_bytes()).hexdigest() != _AVR8JS_SHA256:
         raise TlcemuError(
