@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import firmware
+from benchmarks import c_model, firmware
 from benchmarks.measure import Measurement, measure
 from benchmarks.panel import PanelWorkload
 from benchmarks.workloads import Workload
 from tlcemu import process
+from tlcemu.chips import PARTS
 from tlcemu.errors import TlcemuError
 from tlcemu.export.cores import chain_verilog
 from tlcemu.parts import rise
@@ -198,6 +199,14 @@ def running_firmware(folder: Path) -> Iterator[Comparison]:
     yield cost("the same: memory against 400 MB", run.megabytes, 400, 1, "MB")
 
 
+def c_models(folder: Path) -> Iterator[Comparison]:
+    rates = {part.title: c_model.edges_a_second(part, folder) / MILLION for part in PARTS.values()}
+    slowest = min(rates, key=lambda title: rates[title])
+    work, rate = f"the slowest C model ({slowest}), clock edges a second", rates[slowest]
+    shown = f"{rate:.0f} million", "10 million", f"{rate / 10:.1f}× faster", "1× or more"
+    yield Comparison(work, *shown, rate >= 10)
+
+
 def start_up(folder: Path) -> Iterator[Comparison]:
     yield cost("--help against 0.3 s", measure([TLCEMU, "--help"]).seconds, 0.3, 1)
 
@@ -210,5 +219,6 @@ CASES: dict[str, Callable[[Path], Iterator[Comparison]]] = {
     "chain": long_chains,
     "display": displays,
     "run": running_firmware,
+    "c": c_models,
     "help": start_up,
 }

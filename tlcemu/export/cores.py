@@ -111,7 +111,7 @@ def convert(core: "Core") -> str:
     """The exported Verilog of a core, with no cache."""
     part = core.part
     outputs = [signal(bus.name, bus.bits) for bus in part.outputs]
-    logic = read_core(core).needed_for(outputs)
+    logic = read_core(core)
     blocks = defaultdict(list)
     for name, flops in logic.registers.items():
         blocks[flops.clock, flops.level, flops.reset, flops.first_level_counts].append(name)

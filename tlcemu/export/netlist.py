@@ -217,6 +217,8 @@ def read_core(core: "Core") -> CoreLogic:
     for name, nets in netlist.top.ports_o.items():
         if (driver := value(nets)).name != name:
             wires[name] = driver
+    for nets in reversed(names):  # Even those that nothing reads, which a proof may look at.
+        value(nets)
     return CoreLogic(wires, registers)
 
 
