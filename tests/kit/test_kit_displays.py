@@ -44,6 +44,27 @@ async def scan(ctx, design, ghost=False):
         await step(design.enable, 0, us=1)
 
 
+@pytest.mark.parametrize(
+    ("buses", "pins", "rows"),
+    [
+        ({"addr": 9, "led_addr": 2}, {}, None),
+        ({"addr": 2, "row": 3}, {}, None),
+        ({"addr": 9, "led_addr": 2}, {"A": "led_addr[0]", "B": "led_addr[1]"}, 4),
+        ({"addr": 3, "memory_addr": 12, "mux_sel": 2}, {}, 8),
+    ],
+)
+def test_of_two_buses_that_could_select_the_rows_neither_is_guessed(buses, pins, rows):
+    widths = dict.fromkeys(["r1", "g1", "b1", "r2", "g2", "b2", "sclk", "lat", "oe"], 1) | buses
+    design = SimpleNamespace(**{name: Signal(width) for name, width in widths.items()})
+    options = {"display": "hub75", "pins": pins, "allow": ["no-traffic"]}
+    if rows is None:
+        with pytest.raises(TlcemuError, match=r"could each be the row address.*pins="):
+            attach_amaranth(Simulator(Module()), design, "tlc5916", **options).__enter__()
+    else:
+        with attach_amaranth(Simulator(Module()), design, "tlc5916", 1, **options) as chips:
+            assert chips._circuit.display.rows.count == rows
+
+
 def test_the_picture_is_the_image_and_the_width_comes_from_the_traffic():
     with attached(strict=True) as (sim, design, chips):
 

@@ -1,7 +1,7 @@
 """The built-in display: a HUB75 panel, whose lines are found by their names."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -94,5 +94,20 @@ def _address_lines(signals: Sequence[str], prefix: str, suffix: str) -> tuple[st
                     "Record it, or name the address lines in a display file",
                 )
             if found:
+                _refuse_rivals(found["A"], signals, start)
                 return tuple(found[line] for line in sorted(found))
     return ()
+
+
+def _refuse_rivals(line_a: str, signals: Sequence[str], start: str) -> None:
+    """A design has other addresses too, such as that of its frame buffer."""
+    bit = re.compile(rf"({re.escape(start)}(?:{_BUS}|\w+_(?:addr|address|row)))\[(\d+)\]", re.I)
+    widths = Counter(match[1] for match in map(bit.fullmatch, signals) if match)
+    chosen = line_a.removesuffix("[0]")
+    rivals = [bus for bus, width in widths.items() if bus != chosen and width <= _USUAL_LINES]
+    if chosen in widths and rivals:
+        raise display_error(
+            "hub75",
+            f"{listed([chosen, *rivals])} could each be the row address. "
+            "Name its lines in a display file",
+        )

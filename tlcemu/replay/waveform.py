@@ -1,6 +1,6 @@
 """The pins, and what the model made of them, as a waveform."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -18,11 +18,15 @@ def write_waveform(path: StrPath, *chains: Replay, trace: Trace | None = None) -
 
     Chips count on from one chain to the next. The pins are the first chain's, or those of `trace`.
     """
+    write_vcd(path, trace or chains[0].trace, state_waves(chains))
+
+
+def state_waves(chains: Iterable[Replay]) -> list[BusWave]:
     buses, first = list[BusWave](), 0
     for replay in chains:
         buses += _model(replay, first)
         first += replay.chain
-    write_vcd(path, trace or chains[0].trace, buses)
+    return buses
 
 
 def _model(replay: Replay, first: int) -> list[BusWave]:

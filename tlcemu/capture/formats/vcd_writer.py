@@ -1,8 +1,11 @@
 """A Trace, and any buses beside it, as a VCD for GTKWave or Surfer."""
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise, starmap
+from itertools import pairwise, starmap, takewhile
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +75,35 @@ def write_vcd_pieces(
     """For more changes than fit in memory. Times start at 0, and are whole nanoseconds."""
     header = [*(f"$comment {text} $end" for text in comments), "$timescale 1 ns $end"]
     _write(path, header, [(PIN_SCOPE, pin, 1) for pin in pins], pieces, (0, 0, end), NS, None)
+
+
+def add_to_vcd(path: Path, buses: Sequence[BusWave]) -> None:
+    """Adds buses to the VCD that a simulator wrote. Their times must be whole steps of its own."""
+    codes = [f"tlcemu{number}" for number in range(len(buses))]
+    with files.replacing(path) as scratch, scratch.open("wb") as out, path.open("rb") as lines:
+        header = b"".join(takewhile(lambda line: b"$enddefinitions" not in line, lines))
+        scale = re.search(rb"\$timescale\s+(\d+)\s*([munpf]?)s", header)
+        assert scale
+        tick_fs = int(scale[1]) * 1000 ** "fpnum ".index(scale[2].decode() or " ")
+        added = [*_declarations([bus[:3] for bus in buses], codes), "$enddefinitions $end\n"]
+        out.write(header + "\n".join(added).encode())
+        changes: dict[int, bytes] = defaultdict(bytes)
+        for bus, code in zip(buses, codes, strict=True):
+            for time, row in zip(bus.times.tolist(), _lines(bus, code), strict=True):
+                changes[time * 1000 // tick_fs] += row.tobytes()
+        waiting, now = sorted(changes, reverse=True), -1
+
+        def write_before(end: float) -> None:
+            while waiting and waiting[-1] < end:
+                tick = waiting.pop()
+                out.write(b"#%d\n" % tick * (tick > now) + changes[tick])
+
+        for line in lines:
+            if line.startswith(b"#"):
+                write_before(int(line[1:]))
+                now = int(line[1:])
+            out.write(line)
+        write_before(math.inf)
 
 
 def _write(

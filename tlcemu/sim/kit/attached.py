@@ -5,18 +5,22 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import ClassVar
+from typing import Any, ClassVar
 from weakref import WeakSet
 
 import numpy as np
 
 from tlcemu.arguments import Picoseconds, type_checked
+from tlcemu.capture import BusWave, write_vcd
 from tlcemu.check import Report
 from tlcemu.current import solve
 from tlcemu.errors import TlcemuError
+from tlcemu.files import StrPath
 from tlcemu.model.bits import Bits
 from tlcemu.model.chain import ChainModel, Value, chip_values
 from tlcemu.parts import Register, check_chip
+from tlcemu.replay import Replay
+from tlcemu.replay.waveform import state_waves
 from tlcemu.sim.kit.connect import Circuit
 from tlcemu.sim.kit.logs import SignalLog
 from tlcemu.sim.kit.powered import Floats, PoweredChips, output_pins, stacked
@@ -212,6 +216,26 @@ class AttachedChain(ABC):
     def report(self) -> Report:
         """What the rules of `tlcemu check` make of the test so far."""
         return self._checker.report(self._traces())
+
+    @type_checked
+    def write_vcd(self, path: StrPath) -> None:
+        """Writes the pins, and each chip's outputs, registers and faults so far, as a waveform."""
+        write_vcd(path, self.trace(), self._state_waves())
+
+    def _state_waves(self) -> list[BusWave]:
+        replays: Iterable[Iterable[Replay]]
+        if self._circuit.display:
+            reports = self._checker.reports(self._traces())
+            replays = [report.display.replays for report in reports if report.display]
+        else:
+            replays = [self._history[n].replays(end) for n, _, end in self._periods(0, self.now)]
+        joined: dict[tuple[str, str], BusWave] = {}
+        for wave in (wave for chains in replays for wave in state_waves(chains)):
+            if before := joined.get(wave[:2]):
+                columns: Any = map(np.append, before[3:], wave[3:])
+                wave = BusWave(*wave[:3], *columns)
+            joined[wave[:2]] = wave
+        return list(joined.values())
 
     @property
     def _powered(self) -> PoweredChips:

@@ -1,10 +1,16 @@
 """Modelled chips on the pins of a design that cocotb runs."""
 
+import os
+import pickle
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, ClassVar
 
 import cocotb
+from cocotb.task import current_task
 from cocotb.triggers import First, Timer
 
 from tlcemu.arguments import type_checked
@@ -58,6 +64,8 @@ def attach(
 class CocotbChain(AttachedChain):
     """The chips that `attach` returns."""
 
+    _names: ClassVar[Counter[str]] = Counter()
+
     def __init__(
         self,
         dut: Any,
@@ -68,6 +76,9 @@ class CocotbChain(AttachedChain):
         corner: str,
     ) -> None:
         self._time = Timebase()
+        test = re.sub(r"\W", "_", current_task().get_name().removeprefix("Test "))
+        self._names[test] += 1
+        self._name = test if self._names[test] == 1 else f"{test}_{self._names[test]}"
         self._bits = find_bits(dut, circuit.signals, driven=circuit.outputs)
         super().__init__(circuit, allow, rext, strict, corner)
         self._drivers = [
@@ -149,11 +160,21 @@ class CocotbChain(AttachedChain):
         for driver in self._drivers:
             driver.release()
 
+    def _save_waves(self) -> None:
+        """For `simulate` to add to its VCD, or else in a file of their own if cocotb has waves."""
+        if collected := os.environ.get("TLCEMU_STATE_WAVES"):
+            scope = f"tlcemu.{self._name}"
+            waves = [w._replace(scope=w.scope.replace("model", scope)) for w in self._state_waves()]
+            Path(collected, self._name).write_bytes(pickle.dumps(waves))
+        elif os.environ.get("WAVES") == "1":
+            self.write_vcd(f"{self._name}.chips.vcd")
+
     def _finish(self) -> BrokenRule | None:
         self._release_outputs()
         for stop in self._stop_watching:
             stop()
         verdict = super()._finish()
+        self._save_waves()
         for driver in self._drivers:
             if driver.is_overridden:
                 return BrokenRule(

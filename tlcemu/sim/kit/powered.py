@@ -15,7 +15,7 @@ from tlcemu.errors import TlcemuError
 from tlcemu.model.bits import Bits
 from tlcemu.model.chain import ChainModel, Value, chip_values
 from tlcemu.parts import Register, Role
-from tlcemu.replay import replay
+from tlcemu.replay import Replay, replay
 from tlcemu.sim.kit.connect import Circuit
 from tlcemu.sim.kit.logs import LoggedChain, SignalLog
 from tlcemu.trace import Fault, X
@@ -81,6 +81,12 @@ class PoweredChips:
                 lit, unknown = played.on_time([start, end])
                 times.append(np.where(unknown, np.nan, lit).reshape(wiring.chain, -1))
             yield np.where(times[0] == times[-1], times[0], np.nan)
+
+    def replays(self, end: int) -> Iterator[Replay]:
+        """One for each wiring. An unknown bit that passes between two of them is taken as 0."""
+        for index, wiring in enumerate(self._wirings):
+            self._advance(self._runs[0], index, end - 1)
+            yield replay(self._runs[0][index].trace(end), wiring.part, wiring.chain)
 
     def values(self, register: str | None, time: int) -> list[Value]:
         registers = enumerate(self.circuit.registers(register))

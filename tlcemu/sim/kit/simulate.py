@@ -1,9 +1,12 @@
 """Running a user's own bench on the simulators that tlcemu finds."""
 
+import pickle
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tlcemu import files
 from tlcemu.arguments import type_checked
@@ -46,15 +49,17 @@ def simulate(
             cocotb=bool(module),
             waves=vcd is not None,
         )
-        result = built.run(
-            module.stem if module else None,
-            test_filter=test_filter,
-            python_path=[module.parent] if module else [],
-            plusargs=plusargs,
-            vcd=None if vcd is None else Path(vcd),
-            cwd=Path.cwd(),
-            show=True,
-        )
+        with _adding_state_to(vcd) as env:
+            result = built.run(
+                module.stem if module else None,
+                test_filter=test_filter,
+                python_path=[module.parent] if module else [],
+                plusargs=plusargs,
+                vcd=None if vcd is None else Path(vcd),
+                env=env,
+                cwd=Path.cwd(),
+                show=True,
+            )
         if result.failed:
             raise AssertionError("\n".join(f"{name}: {why}" for name, why in result.failed.items()))
         if result.status:
@@ -65,6 +70,18 @@ def simulate(
     finally:
         if junit_xml is not None:
             files.write(junit_xml, junit_report(top, result, failure))
+
+
+@contextmanager
+def _adding_state_to(vcd: files.StrPath | None) -> Iterator[dict[str, str]]:
+    """Yields the variables under which attached chips hand over their state, for the waves."""
+    with TemporaryDirectory(prefix="tlcemu-") as scratch:
+        yield {} if vcd is None else {"TLCEMU_STATE_WAVES": scratch}
+        saved = sorted(Path(scratch).iterdir())
+        if saved and vcd is not None and Path(vcd).is_file():
+            from tlcemu.capture.formats.vcd_writer import add_to_vcd
+
+            add_to_vcd(Path(vcd), [w for path in saved for w in pickle.loads(path.read_bytes())])
 
 
 def _define_flags(defines: Mapping[str, int | float | str | None]) -> list[str]:
