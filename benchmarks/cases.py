@@ -207,6 +207,30 @@ def c_models(folder: Path) -> Iterator[Comparison]:
     yield Comparison(work, *shown, rate >= 10)
 
 
+def pwm_clocks(folder: Path) -> Iterator[Comparison]:
+    timer, clko = ["--pin=GSCLK=D3"], ["--pin=GSCLK=CLKO", "--set=A0=high", "--set=A1=high"]
+    no_timer, no_clko = [*timer, "--set=A0=high"], ["--tie=GSCLK=low", *clko[1:]]
+    wired = ["--pin=SOUT=D12", "--pin=XERR=D2", "--open=0:5"]
+    most = 0.0
+    for work, suffix, running, stopped, target in (
+        ("GSCLK from a timer at 4 MHz", "hex", timer, no_timer, 1.5),
+        ("GSCLK from CLKO at 16 MHz", "hex", clko, no_clko, 1.5),
+        ("the timer, with SOUT and XERR", "hex", timer + wired, no_timer + wired, 2.5),
+        ("CLKO, with SOUT and XERR", "hex", clko + wired, no_clko + wired, 2.5),
+        (
+            "a script's PWM of 1 MHz",
+            "py",
+            ["--pin=GSCLK=7"],
+            ["--pin=GSCLK=7", "--set=9=high"],
+            1.5,
+        ),
+    ):
+        run, baseline = firmware.pwm_clock(f"pwm_animation.{suffix}", running, stopped)
+        most = max(most, run.megabytes)
+        yield cost(f"run, {work}", run.seconds, baseline.seconds, target)
+    yield cost("the most memory of these against 400 MB", most, 400, 1, "MB")
+
+
 def start_up(folder: Path) -> Iterator[Comparison]:
     yield cost("--help against 0.3 s", measure([TLCEMU, "--help"]).seconds, 0.3, 1)
 
@@ -220,5 +244,6 @@ CASES: dict[str, Callable[[Path], Iterator[Comparison]]] = {
     "display": displays,
     "run": running_firmware,
     "c": c_models,
+    "pwm": pwm_clocks,
     "help": start_up,
 }

@@ -3,6 +3,7 @@
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 from benchmarks.measure import Measurement, measure
 from tlcemu.errors import TlcemuError
@@ -11,6 +12,7 @@ from tlcemu.firmware.avr.image import read_image
 
 ROOT = Path(__file__).resolve().parent.parent
 PINS = {"SDI": "D11", "CLK": "D13", "LE": "D10", "OE": "D9", "SDO": "D12"}
+_PWM_PINS = {".hex": "SIN=D11 SCLK=D13 XLAT=D9 BLANK=D10", ".py": "SIN=3 SCLK=2 XLAT=5 BLANK=6"}
 _SPI_SECONDS = 5
 # The check is left out. The first latches show that the wiring is right.
 _WITHOUT_CHECK = """
@@ -46,3 +48,26 @@ def ordinary_sketch(folder: Path) -> tuple[Measurement, Measurement]:
     if (serial := json.loads(run.output)["serial"]) != "ready\nchip 0 OUT5 is broken\n":
         raise TlcemuError(f"wrong answer: the program printed {serial!r}")
     return run, _bare(program, 1, folder)
+
+
+def pwm_clock(
+    program: str, running: list[str], stopped: list[str]
+) -> tuple[Measurement, Measurement]:
+    """A minute of an animation, with its report and page: with its PWM clock, and without."""
+    path = ROOT / "tests/firmware/programs" / program
+    pins = _PWM_PINS[path.suffix].split()
+    command = [Path(sys.executable).with_name("tlcemu"), "run", path, "--chip=tlc5940", "--chain=1"]
+    command += [*(f"--pin={pin}" for pin in pins), "--tie=VPRG=low", "--tie=DCPRG=low"]
+    command += ["--for=60s", "--json", "--html=page.html"]
+    runs = [measure([*command, *flags]) for flags in (running, stopped)]
+    lit, dark = (json.loads(run.output) for run in runs)
+    if not (
+        len(lit["latches"]) == len(dark["latches"]) > 3600 and _is_lit(lit) and not _is_lit(dark)
+    ):
+        raise TlcemuError(f"wrong answer: {program} with {' '.join(running)} shows no animation")
+    return runs[0], runs[1]
+
+
+def _is_lit(report: Any) -> bool:
+    """Each LED of the moving ramp is lit for about half of the time."""
+    return all(0.4 < led["duty"] < 0.6 for led in report["leds"])
