@@ -58,7 +58,7 @@ def pwm_clock(
     pins = _PWM_PINS[path.suffix].split()
     command = [Path(sys.executable).with_name("tlcemu"), "run", path, "--chip=tlc5940", "--chain=1"]
     command += [*(f"--pin={pin}" for pin in pins), "--tie=VPRG=low", "--tie=DCPRG=low"]
-    command += ["--for=60s", "--json", "--html=page.html"]
+    command += ["--for=60s", "--json", "--rext=2k", "--html=page.html"]
     runs = [measure([*command, *flags]) for flags in (running, stopped)]
     lit, dark = (json.loads(run.output) for run in runs)
     if not (
@@ -70,4 +70,4 @@ def pwm_clock(
 
 def _is_lit(report: Any) -> bool:
     """Each LED of the moving ramp is lit for about half of the time."""
-    return all(0.4 < led["duty"] < 0.6 for led in report["leds"])
+    return all(24e9 < ns < 36e9 for ns in report["leds"]["on_time_ns"][0])

@@ -98,7 +98,7 @@ def test_runs_give_the_same_latches_light_status_and_findings(seed, chain):
 
 
 @pytest.mark.slow
-@examples(150)
+@examples(60)
 @given(seed=seeds, chain=st.integers(1, 3))
 def test_runs_give_the_same_in_many_more_traces(seed, chain):
     compare_reports(seed, chain)

@@ -2,7 +2,7 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -138,7 +138,7 @@ class Repeats(NamedTuple):
 class Pwm(NamedTuple):
     """Channels during `edges` edges that count from `first`, where `gate` is 1.
 
-    With `repeats`, the count starts again in each period, and `edges` is the most that one has.
+    With `repeats`, the count starts again in each period, and `edges` is the length of a period.
     """
 
     thresholds: Thresholds
@@ -210,6 +210,8 @@ class ChainModel(ABC):
         """The timestamp of the change being applied. In a run of clocks, that of the first."""
         self.observer: Callable[[str | None, Timestamps | None], None] | None = None
         """Called after each step. For a run of clocks it gets the clock pin and the timestamps."""
+        self.observed: Collection[str] = ()
+        """The outputs that `observer` needs."""
         self._data_pins = {port.clock: port.data for port in part.serial_ports}
         self._clocks = {pin.name for pin in part.inputs if pin.is_clock}
         self._controls = {pin.name for pin in part.inputs if pin.is_control}

@@ -67,7 +67,7 @@ class OutputRecorder:
         self._last: dict[str, Bits | None] = dict.fromkeys(self.entries)
         for register, _ in self._serial.values():
             register.load(register.bits)  # Forgets the edges of the step before.
-        chips.observer = self._observe
+        chips.observer, chips.observed = self._observe, self._state
         self._observe(None, None)
 
     def _observe(self, pin: str | None, timestamps: Timestamps | None) -> None:

@@ -97,25 +97,23 @@ class Feed:
 
     def _run_controls(self, timestamps: Timestamps) -> None:
         chips, order = self.chips, self._changes.order
-        run = self._run_to if len(self._clocks) > 1 else self._run_clock
         counts = {clock: np.searchsorted(clock.timestamps, timestamps) for clock in self._clocks}
         before = [(clock, each.item) for clock, each in counts.items()]
         repeats, index = self._repeats(timestamps), 0
         while index < len(timestamps):
-            for clock, count_at in before:
-                if (count := count_at(index)) > clock.done:
-                    run(clock, count)
+            due = [(clock, n) for clock, count_at in before if (n := count_at(index)) > clock.done]
+            run = self._run_to if len(due) > 1 else self._run_clock
+            for clock, count in due:
+                run(clock, count)
             timestamp = timestamps.item(index)
             if timestamp & DELTA_MASK == FAULT_DELTA:
                 chips.set_faults(self._changes.faults[timestamp], timestamp)
             else:
                 pin, level = order[(timestamp & DELTA_MASK) - 1]
                 chips.set(pin, level or 0, timestamp)
-            while self._pwm_clock and index in repeats:
+            while (pwm := self._pwm_clock) and index in repeats:
                 span = slice(index, repeats[index] + 1)
-                if not self._run_periods(
-                    self._pwm_clock, timestamps[span], counts[self._pwm_clock][span]
-                ):
+                if not self._run_periods(pwm, timestamps[span], counts[pwm][span]):
                     break
                 index = repeats[index]
             index += 1
@@ -137,10 +135,12 @@ class Feed:
 
     def _run_periods(self, clock: Clock, timestamps: Timestamps, counts: ClockIndices) -> bool:
         """`timestamps` are those of the blanking pin, from one rise to another."""
-        edges = counts[2::2] - counts[1::2]
-        firsts, ends = counts[1::2][edges > 0], timestamps[2::2][edges > 0]
+        firsts, ends = counts[1::2], timestamps[2::2]
+        edges = counts[2::2] - firsts
+        if np.count_nonzero(edges) < len(edges):
+            firsts, ends, edges = firsts[edges > 0], ends[edges > 0], edges[edges > 0]
         start, stop = firsts.item(0) if len(ends) else 0, counts.item(-1)
-        if not self.chips.repeat_periods(Repeats(firsts - start, edges[edges > 0], ends)):
+        if not self.chips.repeat_periods(Repeats(firsts - start, edges, ends)):
             return False
         if len(ends) and self.chips.observer:
             self.chips.now = clock.timestamps.item(start)

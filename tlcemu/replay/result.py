@@ -1,6 +1,7 @@
 """What a chain of chips made of a Trace."""
 
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,10 +15,10 @@ from tlcemu.errors import TlcemuError
 from tlcemu.model.bits import Bits, fields, word_fields
 from tlcemu.model.chain import ChainModel, Value, chip_values
 from tlcemu.model.recorder import OutputRecorder, Samples
-from tlcemu.parts import Part, Register, check_chain
+from tlcemu.parts import Part, Register, Role, check_chain
 from tlcemu.replay.feed import EnabledTime, Feed, without_unseen_pulses
 from tlcemu.replay.lights import OnTime, on_time
-from tlcemu.trace import Changes, Times, Trace, Wave, X, last_timestamp, resolve, time_of
+from tlcemu.trace import Changes, Times, Toggles, Trace, Wave, X, last_timestamp, resolve, time_of
 from tlcemu.trace.waves import refuse_misnamed, validated
 
 _CHUNKS = 64
@@ -72,7 +73,13 @@ class Replay:
 
         The first row of all is the power-on state, with a timestamp just before the trace's start.
         """
-        feed = self._feed(self.changes)
+        changes, outputs = self.changes, list(outputs)
+        if "out" not in outputs and not changes.faults:
+            # Only through an open LED does a PWM clock reach any other output.
+            clocks = (pin.name for pin in self.part.inputs if pin.role is Role.PWM_CLOCK)
+            stopped = dict.fromkeys(clocks, Toggles(0, np.empty(0, np.int64)))
+            changes = replace(changes, pins={**changes.pins, **stopped})
+        feed = self._feed(changes)
         recorder = OutputRecorder(feed.chips, outputs)
         for _ in self._run(feed, _CHUNKS):
             yield {name: recorder.take(name) for name in recorder.entries}

@@ -14,12 +14,18 @@ from tlcemu.model.chain import ANY_NUMBER, OutputSegment, Pwm, Repeats, ShiftReg
 Values = NDArray[np.uint16]
 _LAST = PWM_EDGES - 1
 """The last count at which a channel can be on (D14)."""
+_FOR_EVER = np.iinfo(np.uint16).max
 
 
 class TLC5940Batched(TLC5940Model):
     _pwm: Pwm | None = None
     _cached: tuple[tuple[Bits, bool], int, Thresholds] | None = None
     """Thresholds, with the register and the count from which they were worked out."""
+    _xerr: tuple[Thresholds, Thresholds] | None = None
+    """Those of the channels, and those of XERR that follow from them."""
+
+    def on_fault(self) -> None:
+        self._xerr = None
 
     def max_batch(self, pin: str) -> int:
         """SCLK's edges differ when one loads the status (D8), or an open register sees it (D5)."""
@@ -47,7 +53,7 @@ class TLC5940Batched(TLC5940Model):
         """BLANK resets all that GSCLK changes (D12), and SCLK reaches no closed register (D5)."""
         if self.open_register:
             return False
-        self._pwm = Pwm(self._thresholds(), 1, int(repeats.edges.max(initial=0)), -1, repeats)
+        self._pwm = Pwm(self._thresholds(), 1, PWM_EDGES, -1, repeats)
         return True
 
     def quiet_clocks(self) -> int | None:
@@ -61,12 +67,15 @@ class TLC5940Batched(TLC5940Model):
     def segments(self, pin: str) -> Mapping[str, OutputSegment]:
         if not self._pwm:
             return {}
-        if not self.fault["led_open"]:
+        if not self.fault["led_open"] or "xerr" not in self.observed:
             return {"out": self._pwm}
         # XERR is low until the last open channel goes off, or for ever if the chip is hot (D18).
-        is_open, hot = self._by_channel(self.fault["led_open"], self.fault["hot"])
-        ends = (np.where(hot, np.iinfo(np.uint16).max, t * is_open) for t in self._pwm.thresholds)
-        xerr = Thresholds(*(end.reshape(-1, CHANNELS).max(axis=1) for end in ends))
+        if self._xerr is None or self._xerr[0] is not self._pwm.thresholds:
+            is_open, hot = self._by_channel(self.fault["led_open"], self.fault["hot"])
+            ends = np.where(hot, _FOR_EVER, np.multiply(self._pwm.thresholds, is_open))
+            lasts = ends.reshape(2, -1, CHANNELS).max(axis=2)
+            self._xerr = self._pwm.thresholds, Thresholds(*lasts)
+        xerr = self._xerr[1]
         # A run may be longer than a period, and longer than a threshold can count.
         edges = min(self._pwm.edges, PWM_EDGES)
         return {"out": self._pwm, "xerr": self._pwm._replace(thresholds=xerr, edges=edges)}
