@@ -147,7 +147,8 @@ class Assumptions:
         same_frames &= rival.framing.clock is best.framing.clock or data.wire is own_data.wire
         latch = rival.options[port.latch]
         return (
-            all(self._is_free(o) and score(o.behaviour) >= MARGIN for o in theirs.values())
+            all(map(self._is_free, theirs.values()))
+            and all(score(option.behaviour) >= MARGIN for option in rival.options.values())
             and port.latch in theirs
             and not same_frames
             and score(latch.behaviour) >= CLEAR
