@@ -64,8 +64,8 @@ OTHER_READINGS = {
     ("tlc5940", "extra_clock"): [
         ("self.grayscale.eq(gs.q),", "self.grayscale.eq(Mux(waits, 0, gs.q)),"),
         ("        # The two registers", "        waits = Signal()\n        # Two"),
-        ("        # Shifting and", "        after_dc, first = Signal(), Signal()\n"
-         "        m.d.xlat_rise += [after_dc.eq(self.vprg), first.eq(after_dc | due.flag & first)]\n"
+        ("        # Shifting and", "        was_dc, first = Signal(), Signal()\n"
+         "        m.d.xlat_rise += [was_dc.eq(self.vprg), first.eq(was_dc | due.flag & first)]\n"
          "        m.d.comb += waits.eq(first & due.flag)\n        # Shifting and"),
     ],
     ("tlc5940", "first_bit"): [
