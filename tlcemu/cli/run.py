@@ -109,7 +109,7 @@ def run(
     from tlcemu.check.table import allowed_names
     from tlcemu.firmware.circuit import FirmwareCircuit, open_program
     from tlcemu.firmware.i2c import I2cBus
-    from tlcemu.firmware.inputs import parse_send, parse_set
+    from tlcemu.firmware.inputs import Input, parse_send, parse_set
     from tlcemu.firmware.run import Run
     from tlcemu.firmware.serial_port import open_port
     from tlcemu.report.run import watching
@@ -121,7 +121,7 @@ def run(
     faults = options.faults_from(fault_flags, part, timed=True)
     pins, ties = reading.pop("pins", None), reading.pop("ties", None)
     program, bus = open_program(firmware, mcu, clock, board), I2cBus(i2c)
-    inputs = [*(parse_set(program, text) for text in levels), *map(parse_send, texts)]
+    inputs: list[Input] = [*(parse_set(program, text) for text in levels), *map(parse_send, texts)]
     duration = duration or (_LONGEST if serial_port else _duration(_DEFAULT_DURATION))
     starts = {
         "a fault starts": [fault.time or 0 for fault in faults],
@@ -144,7 +144,12 @@ def run(
         ):
             if port:
                 click.echo(f"Serial port: {port.name}", err=checking.as_json)
-            with watching(running, duration, checking.as_json, prints_serial=not port) as show:
+            with watching(
+                running,
+                None if duration == _LONGEST else duration,
+                checking.as_json,
+                prints_serial=not port,
+            ) as show:
                 _play(running, duration, faults, show, stop, real_time or serial_port)
         report = running.report(**checking.keywords, **reading)
         return checking.show(report, {"serial": running.serial})

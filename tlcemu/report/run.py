@@ -27,7 +27,7 @@ _STEADY = 0.95
 
 @contextmanager
 def watching(
-    run: Run, duration: int, quiet: bool, prints_serial: bool
+    run: Run, duration: int | None, quiet: bool, prints_serial: bool
 ) -> Iterator[Callable[[], None]]:
     """Yields the function to call after each slice."""
     out = terminal.console()
@@ -37,7 +37,7 @@ def watching(
             with Live(console=out, auto_refresh=False, transient=True) as live:
                 yield _LiveView(run, duration, serial, live).update
         else:
-            with progress.task("Running the firmware", duration):
+            with progress.task("Running the firmware", duration or 0):
                 task = progress.running[-1]
 
                 def update() -> None:
@@ -89,7 +89,7 @@ def _shown(line: str) -> str:
 
 
 class _LiveView:
-    def __init__(self, run: Run, duration: int, serial: _SerialLines, live: Live) -> None:
+    def __init__(self, run: Run, duration: int | None, serial: _SerialLines, live: Live) -> None:
         self._run, self._duration, self._serial, self._live = run, duration, serial, live
         self._drawn_at = 0.0
         self._shown_until = 0
@@ -100,7 +100,8 @@ class _LiveView:
             return
         self._serial.print_new()
         lines = [_serial_line(self._serial.unfinished)] if self._serial.unfinished else []
-        status = f"{run.now / SECOND:.2f} s of {self._duration / SECOND:g} s. Ctrl-C ends the run."
+        whole = f" of {self._duration / SECOND:g} s" if self._duration else ""
+        status = f"{run.now / SECOND:.2f} s{whole}. Ctrl-C ends the run."
         lines += [*self._leds(), Text(status, "quiet")]
         self._live.update(Text("\n").join(lines), refresh=True)
         self._drawn_at, self._shown_until = monotonic(), run.now

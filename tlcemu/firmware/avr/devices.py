@@ -146,7 +146,12 @@ ATMEGA328P = Microcontroller(
     usarts=[_usart(0, "USART", "PD0 PD1 PD4")],
     i2c=["PC4", "PC5"],
     adc=_adc(
-        dict(enumerate([*_UNO_ANALOG, "A6", "A7", _SENSOR_VOLTS])) | {14: _BANDGAP_VOLTS, 15: 0},
+        {
+            **dict(enumerate([*_UNO_ANALOG, "A6", "A7"])),
+            8: _SENSOR_VOLTS,
+            14: _BANDGAP_VOLTS,
+            15: 0,
+        },
         [_BANDGAP_VOLTS, _BANDGAP_VOLTS],
     ),
 )
