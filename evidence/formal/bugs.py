@@ -33,7 +33,9 @@ class Bug(NamedTuple):
 
 BUGS = (
     Bug("tlc5926", "the mode as 9.4.2 has it", "(edge_4, self.le,", "(edge_4, ~self.le,"),
-    Bug("tlc5926", "LE latches during a switch", "le.level & ~blocked", "le.level"),
+    Bug(
+        "tlc5926", "LE latches during a switch", "level & ~blocked", "level & (blocked | ~blocked)"
+    ),
     Bug("tlc5926", "status loads in Normal mode", "load = self.special & ", "load = "),
     Bug("tlc5926", "shorts are seen", "if self.part.detects_shorts", "if True"),
     Bug("tlc5927", "shorts are not seen", "if self.part.detects_shorts", "if False"),

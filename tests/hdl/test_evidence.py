@@ -14,14 +14,17 @@ from tlcemu.export.cores import core_verilog
 @pytest.mark.parametrize("bug", BUGS, ids=lambda bug: f"{bug.chip}: {bug.what}")
 def test_a_planted_bug_still_has_its_place_in_the_source(bug):
     assert bug.source().count(bug.right) == 1
+    assert signals_are_there(bug.part, bug.verilog())
+
+
+def signals_are_there(part, verilog):
+    paths = set(prove.inside(part).values())
+    return paths and paths <= set(re.findall(r"^  (?:wire|reg) (?:\S+\] )?(\w+)", verilog, re.M))
 
 
 @pytest.mark.parametrize("part", PARTS.values(), ids=str)
 def test_the_signals_that_the_proof_looks_at_are_in_the_verilog(part):
-    paths = prove.inside(part).values()
-    declared = set(re.findall(r"^  (?:wire|reg) (?:\S+\] )?(\w+)", core_verilog(part), re.M))
-    assert paths
-    assert set(paths) <= declared
+    assert signals_are_there(part, core_verilog(part))
 
 
 @pytest.mark.parametrize(
