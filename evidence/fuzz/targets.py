@@ -164,7 +164,7 @@ def _csv_seeds(folder: Path) -> list[bytes]:
         exports.table(f'Title\n"t (s)",{names}', "{:g}".format, rows=rows).replace(",", ";"),
         exports.table(f"Time,{names}", "2026-01-30T14:06:0{:.9f}+01:00".format, rows=rows),
         exports.table(sigrok, lambda t: str(round(t * 1e9) + 125), rows=rows),
-        exports.table("Time[s], bus[Hex]", rows=[(n, [exports.packed(row)]) for n, row in rows]),
+        exports.table("Time[s], bus[Hex]", rows=[(n, [hex(exports.packed(r))]) for n, r in rows]),
     ]
     return [b"\0" + table.encode() for table in tables]
 
