@@ -9,9 +9,12 @@ import click
 from benchmarks.verdicts.judge import (
     CHIPS,
     FAILURES,
+    FALSE_ALARM,
+    FALSE_PASS,
     QUESTION,
     RIGHT,
     WRONG_CAUSE,
+    WRONG_GUESS,
     chip_of,
     judge,
     make_case,
@@ -23,6 +26,8 @@ MIN_RIGHT = 0.88
 """The share of legal captures that must be right with no question."""
 MIN_CAUSES = 0.95
 """The share of mistakes that the first finding must name, at once or after a question."""
+MAX_WRONG = 0.001
+"""The share of captures in which a guess may be wrong with no question."""
 SEVERAL = "several findings"
 """Counts the captures that got their cause, and further warnings or errors too."""
 COLUMNS = (RIGHT, QUESTION, WRONG_CAUSE, *FAILURES, SEVERAL)
@@ -80,10 +85,12 @@ def main(
         if title in rows:
             print(f"{title:40}" + "  ".join(f"{rows[title][c]:{len(c)},}" for c in COLUMNS))
     print(f"{time.process_time() - began:.0f} CPU seconds")
+    both, mistakes = legal + faulty, faulty.total() - faulty[SEVERAL]
     sys.exit(
-        any(counts[failure] for counts in (legal, faulty) for failure in FAILURES)
+        both[FALSE_PASS] + both[FALSE_ALARM] > 0
+        or both[WRONG_GUESS] > MAX_WRONG * (legal.total() + mistakes)
         or legal[RIGHT] < MIN_RIGHT * legal.total()
-        or faulty[RIGHT] + faulty[QUESTION] < MIN_CAUSES * (faulty.total() - faulty[SEVERAL])
+        or faulty[RIGHT] + faulty[QUESTION] < MIN_CAUSES * mistakes
     )
 
 

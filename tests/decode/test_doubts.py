@@ -6,11 +6,11 @@ import pytest
 
 from benchmarks.verdicts.memory import MemoryReader
 from tests.check.pins import Pins, alarms, only
-from tlcemu.capture import limits
+from tlcemu.capture import limits, load
 from tlcemu.check import check
 from tlcemu.chips import PARTS
 from tlcemu.drivers import scenario
-from tlcemu.trace import Wave
+from tlcemu.trace import Wave, Z
 from tlcemu.units import US
 
 WORDS = [0x00FF_A439, 0x8001_1234, 0xC003_0F0F, 0x0180_5A5A, 0x2222_7001]
@@ -308,3 +308,27 @@ def test_one_pulse_of_an_unnamed_signal_does_not_break_up_a_whole_frame():
     pins.shift(8, 0x5A).set("CS", 0).shift(8, 0x33).set("CS", 1).shift(16, 0x1234).latch()
     report = check(capture(pins.trace(), {"CS": "D5", "MISO": None}), "tlc5928")
     assert (report.chain, alarms(report)) == (2, [])
+
+
+def test_a_status_led_is_not_taken_for_the_enable_in_silence():
+    pins = Pins("tlc5928", 2)
+    pins.changes["LED"] = [(0, 0)]
+    for word in WORDS:
+        pins.set("LED", 1).frame(word).set("LED", 0).set("SIN", 0, 900 * US)
+    trace = pins.trace()
+    report = check(capture(trace, {"BLANK": None, "LED": "D13"}, D6=dimmer(trace, 50)), "tlc5928")
+    assert "--pin BLANK=D6" in only(report, "uncertain").message
+
+
+def test_the_only_signal_left_is_asked_about_whatever_it_does():
+    noise = Wave.of(range(0, 1400 * US, 7 * US), [n * n // 7 & 1 for n in range(200)])
+    report = check(capture(alone(frames()), {"BLANK": None}, D9=noise), "tlc5928")
+    assert "--pin BLANK=D9" in only(report, "uncertain").message
+
+
+def test_a_select_that_floats_at_first_selects_nothing_then():
+    trace = frames(before=lambda pins: pins.now < US or transfer(pins)).trace()
+    times, levels = trace.waves["CS"]
+    late = Wave.of([0, times[1] - 5 * US, times[1] - 4 * US, *times[1:]], [Z, 0, 1, *levels[1:]])
+    busy = load(capture(trace, CS=late), "tlc5928").trace.other_device
+    assert (busy.levels[0], busy.times[1]) == (0, times[1] - 5 * US)

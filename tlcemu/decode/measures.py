@@ -303,8 +303,12 @@ def blanking_evidence(wire: Candidate, framing: Framing) -> Evidence:
         dims |= active and len(edges) > _FEW_EDGES
     if dims or len(edges) > _FEW_EDGES:
         return Evidence({"dims": dims}, "it could be dimming the LEDs")
-    measures = {"few_edges": 1, "ends_low_between_frames": between_frames and not wire.ends_high}
-    return Evidence(measures, "it changes between the frames")
+    measures = {
+        "few_edges": 1,
+        "ends_low_between_frames": between_frames and not wire.ends_high,
+        "falls_after_first_latch": enables and not wire.ends_high,
+    }
+    return Evidence(measures, "it switches the LEDs a few times")
 
 
 def _is_select(wire: Candidate, framing: Framing) -> bool:
@@ -344,7 +348,8 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
         return None
     # One that is low at the latches and high for most of the time is more like a row's enable.
     lights = not within and wire.duty(int(latches[0]), int(latches[-1])) < HALF
-    proven = (blanked and once_a_frame) or (len(latches) > FEW and (blanked or lights))
+    dims = blanked and within < MOST  # Data would have nearly all its edges within frames.
+    proven = (blanked and once_a_frame) or (len(latches) > FEW and (dims or lights))
     return Evidence(
         {"pulses_each_frame": 1, "keeps_step_with_latches": steady >= MOST and proven},
         "it is high during the latches" if blanked else "it pulses between the frames",

@@ -209,7 +209,8 @@ class PortRanker:
         ]
         options = [option for option in options if self._is_possible(pin, option)]
         follows = {o.wire: follows_clock(o.wire, framing, selects) for o in options}
-        moving = [option.wire for option in options if score(option.behaviour) >= MARGIN]
+        controls = {wire for wire in follows if self.hints.is_control_signal(wire, framing)}
+        moving = {option.wire for option in options if score(option.behaviour) >= MARGIN} - controls
         found = []
         for option in options:
             wire, unnamed = option.wire, not self._is_named(pin, option.wire)
@@ -226,7 +227,7 @@ class PortRanker:
                 "follows_clock": bool(follows[wire]) and not all(map(follows.get, others)),
                 "echoes_other_data": self.table.is_link(wire, pin, self.port.output)
                 or any(is_echo(wire, other, framing.clock) for other in others if follows[wire]),
-                "controls_chip": unnamed and self.hints.is_control_signal(wire, framing),
+                "controls_chip": unnamed and wire in controls,
                 "has_another_job": unnamed
                 and (enables or not serves_all_devices(wire, framing, selects)),
             }
