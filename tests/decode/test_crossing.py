@@ -37,7 +37,7 @@ def sound(chip):
         return lit_pwm(chip)
     pins = Pins(chip, 2)
     for word in WORDS:
-        pins.frame(word >> 32 - 2 * pins.part.channels).set(pins.part.blanking.name, 0)
+        pins.frame(word).set(pins.part.blanking.name, 0)
     return pins.trace()
 
 
