@@ -34,19 +34,17 @@ def heading(*cells: str) -> None:
 
 def figures(image: Image) -> list[str]:
     timing = image.placement.timing
+    tightest = sorted(timing.misses, key=lambda row: row.margin) or [timing.worst]
     return [
-        f"{image.placement.logic_cells:,} of {image.board.device.cells:,}",
-        f"{timing.fmax_mhz:.0f} MHz",
-        f"{timing.worst.margin / NS:.2f} ns, {timing.worst.symbol}"
-        + ", **marginal**" * timing.worst.marginal,
-        ", ".join(miss.symbol for miss in timing.misses) or "none",
-        f"{min(row.delay for row in timing.least_delays) / NS:.1f} ns",
-        "yes" if image.layout.recorder else "no",
+        f"{image.placement.logic_cells:,}" + "†" * (not image.layout.recorder),
+        f"{timing.fmax_mhz:.0f}",
+        f"{timing.worst.margin / NS:.2f} " + ", ".join(row.symbol for row in tightest),
+        f"{min(row.delay for row in timing.least_delays) / NS:.1f}",
     ]
 
 
 def main() -> int:
-    columns = ("logic cells", "Fmax", "worst margin", "missed", "least delay", "recorder")
+    columns = ("logic cells", "Fmax", "worst margin", "least delay")
     heading("board", "chip", *columns)
     images = []
     for board in MAPS:

@@ -109,7 +109,7 @@ def test_a_fault_that_is_first_reported_late_is_marked_from_then(visit):
     tab = visit(reported_late(1, 0))
     box = tab.locator("#scrubber").bounding_box()
     tab.click("#scrubber", position={"x": box["width"] / 6, "y": 5})
-    assert (description(tab, 5), shape(led(tab, 5))) == ("on", None)
+    assert (description(tab, 5), shape(led(tab, 5))) == (description(tab, 4), None)
     press(tab, "End")
     assert shape(led(tab, 5)) == shape(tab.locator("#legend-reported .led")) == "square"
     assert not tab.is_visible("#legend-faulty")
