@@ -187,7 +187,7 @@ def _board(path: Path, top: TomlTable) -> Board:
         no_link=_why_no_link(
             oscillator, hz, bool(pins["link"]) or ("uart", 0) in platform.resources
         ),
-        owners=owners,
+        owners=owners | {fpga: name for fpga, name in reserved.items() if name == oscillator},
         memory=top.choice("memory", _MEMORIES),
         jumpers={memory: str(setting) for memory, setting in jumpers.values.items()},
         notes=tuple(map(str, top.entries("notes", may_be_empty=True))),

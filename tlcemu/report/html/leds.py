@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.check import Report
+from tlcemu.decode.arrays import distinct
 from tlcemu.display.picture import Picture
 from tlcemu.model.bits import fields
 from tlcemu.model.recorder import Samples
@@ -99,7 +100,7 @@ def led_data(report: Report, histories: Sequence[StateHistory], steps: Steps) ->
 def _light(replay: Replay, bounds: Times) -> tuple[Table, Table, Table]:
     """By step and LED: the lit and the unknown share, and the mean current while lit."""
     trims, scales = trim_history(replay), np.array(trim_scales(replay.part))
-    cuts = np.union1d(bounds, trims.times.clip(bounds[0], bounds[-1]))
+    cuts = distinct(np.append(bounds, trims.times.clip(bounds[0], bounds[-1])))
     lit, unknown = replay.on_time(cuts)
     which = np.searchsorted(trims.times, cuts[:-1], "right") - 1
     shape = len(which), replay.chain, replay.part.channels
@@ -179,7 +180,7 @@ def _modelled(replay: Replay, output: str) -> Wave:
 
 def _by_step(wave: Wave, bounds: Times) -> Times:
     """The index of the first of the labels that is true of each step."""
-    cuts = np.union1d(bounds, wave.times.clip(bounds[0], bounds[-1]))[:-1]
+    cuts = distinct(np.append(bounds, wave.times.clip(bounds[0], bounds[-1])))[:-1]
     levels, firsts = wave.at(cuts), np.searchsorted(cuts, bounds[:-1])
     lowest, highest = np.minimum.reduceat(levels, firsts), np.maximum.reduceat(levels, firsts)
     return np.select([highest == 0, lowest == 0, highest >= Z], [0, 1, 2], 3)

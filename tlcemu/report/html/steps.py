@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlcemu.decode.arrays import distinct
 from tlcemu.display.picture import Picture
 from tlcemu.model.recorder import Samples
 from tlcemu.replay import Replay
@@ -71,10 +72,10 @@ def split_into_steps(
     replays = [history.replay for history in histories]
     start, end = replays[0].trace.start, replays[0].trace.end
     row_changes = [picture.scan.times] if picture else []
-    changes = np.unique(np.concatenate([*map(_state_changes, histories), *row_changes]))
-    faults = np.unique(np.concatenate([np.array(reported, np.int64), *map(fault_times, replays)]))
+    changes = distinct(np.concatenate([*map(_state_changes, histories), *row_changes]))
+    faults = distinct(np.concatenate([np.array(reported, np.int64), *map(fault_times, replays)]))
     blanking = [_blanking_edges(each, changes) for each in replays]
-    cuts = np.unique(np.concatenate([changes, faults, *blanking]))
+    cuts = distinct(np.concatenate([changes, faults, *blanking]))
     # A change at the very end gets a step of one picosecond, so that it can be shown.
     last = max(end, int(cuts.max(initial=start)) + 1)
     bounds = np.concatenate([[start], cuts[cuts > start], [last]])
@@ -98,7 +99,7 @@ def _state_changes(history: StateHistory) -> Times:
             changed = np.ones(len(timestamps), bool)
             changed[1:] = ((value[1:] != value[:-1]) | (unknown[1:] != unknown[:-1])).any(axis=1)
             times.append(time_of(timestamps[changed]))
-    return np.unique(np.concatenate(times))
+    return distinct(np.concatenate(times))
 
 
 def _blanking_edges(replay: Replay, state_changes: Times) -> Times:
@@ -129,4 +130,4 @@ def _bounds_to_keep(bounds: Times, max_steps: int, keep: Sequence[int]) -> Times
     jumps = np.diff(cells)
     # A step that spans a whole cell keeps both its ends. That cell has no bound of its own.
     spread = [np.flatnonzero(jumps > 0) + 1, np.flatnonzero(jumps > 1)]
-    return np.unique(np.concatenate([[0, last], wanted, *spread]))
+    return distinct(np.concatenate([[0, last], wanted, *spread]))
