@@ -68,7 +68,7 @@ def test_allowed_rules_and_limits_leave_the_findings_and_the_exit_status():
 
 def test_a_part_of_a_capture_has_only_its_own_findings():
     status, output = run(PANEL, "--from=440us", "--to=750us")
-    assert (status, output.splitlines()[-1]) == (0, "No errors or warnings, 1 note")
+    assert (status, output.splitlines()[-1]) == (0, "No errors or warnings")
 
 
 def test_gain_and_current_are_numbers():

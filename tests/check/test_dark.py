@@ -119,10 +119,11 @@ def test_a_latch_that_stops_pulsing_is_named():
 
 
 @pytest.mark.parametrize(("idle", "expected"), [(0, []), (1, [("latch-open", 3)])])
-def test_an_inverted_level_latch_is_a_warning(idle, expected):
+def test_an_inverted_level_latch_is_a_warning_however_short_the_frames(idle, expected):
     pins = Pins("tlc5926", LE=idle, OE=0)
     for word in (1, 2, 3):
-        pins.set("LE", 1, 100 * US).shift(16, word).set("LE", 0).set("LE", idle)
+        pins.now += 10_000 * US
+        pins.set("LE", 1).shift(16, word).set("LE", 0).set("LE", idle)
     assert found(pins) == expected
 
 

@@ -133,9 +133,9 @@ def test_a_switch_may_be_padded_to_a_byte_or_a_word(chip, chain, before, after, 
     assert alarms(pins.check(power_on=power_on)) == []
 
 
-def test_the_clocks_of_a_switch_do_not_make_up_for_a_short_frame(chip, chain):
-    pins = started(chip, chain).switch(False)
-    pins.frame(1, pins.part.channels * chain - 3)
+def test_a_padded_switch_does_not_make_up_for_a_missing_byte(chip, chain):
+    pins = started(chip, chain + 1).switch(False).shift(3)
+    pins.frame(1, pins.part.channels * (chain + 1) - 8)
     assert alarms(pins.check()) == [("warning", "bit-count", 1)]
 
 

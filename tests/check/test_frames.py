@@ -91,13 +91,13 @@ def test_a_second_latch_of_a_tlc5928_is_status_latched_and_not_bit_count():
     assert alarms(Pins("tlc5928").frame().latch().check()) == [("error", "status-latched", 1)]
     assert alarms(Pins("tlc5928").frame().frame(clocks=1).check()) == WARNING
     assert alarms(Pins("tlc5928").latch().frame().check()) == []
-    assert alarms(Pins("tlc5926").frame().latch().check()) == WARNING
+    assert alarms(Pins("tlc5926").frame().latch().check()) == []
 
 
-@pytest.mark.parametrize(("after", "found"), [(0, []), (1, [("warning", "latch-while-lit", 1)])])
-def test_grayscale_may_be_latched_from_the_instant_that_blank_rises(after, found):
+@pytest.mark.parametrize(("after", "found"), [(0, []), (9, [("warning", "latch-while-lit", 1)])])
+def test_grayscale_latched_with_blank_low_matters_if_the_period_goes_on(after, found):
     """C7"""
-    pins = Pins("tlc5942", BLANK=0).shift(192).set("XGSLAT", 1).set("BLANK", 1, after)
+    pins = Pins("tlc5942", BLANK=0).frame().shift(after).set("BLANK", 1)
     assert alarms(pins.check()) == found
 
 
@@ -107,7 +107,7 @@ def test_dot_correction_may_be_latched_while_lit():
 
 def test_rules_on_blank_are_silent_if_it_was_not_recorded():
     pins = Pins("tlc5942", BLANK=0).frame().frame(clocks=194)
-    assert rules(pins.check()) == ["bit-count", "latch-while-lit", "unwritten"]
+    assert "bit-count" in rules(pins.check())
     assert rules(pins.check(pins.trace(assumed=frozenset({"BLANK"})), power_on=True)) == []
 
 
@@ -152,7 +152,7 @@ def test_a_frame_is_pushed_out_even_if_the_data_rests_high_between_bytes():
 
 def test_outputs_enabled_before_the_first_latch_are_a_note_or_at_power_on_a_warning():
     """G3"""
-    pins = Pins("tlc5928").set("BLANK", 0).frame().pulse("BLANK").frame()
+    pins = Pins("tlc5928").set("BLANK", 0).frame()
     note = only(pins.check(), "unwritten")
     assert (note.severity, note.time) == ("note", 3 * US)
     assert alarms(pins.check(power_on=True)) == [("warning", "unwritten", 1)]
@@ -169,12 +169,12 @@ def test_outputs_may_be_enabled_from_the_instant_that_the_latch_rises(
     assert rules(pins.check(power_on=True)) == found
 
 
-def test_a_latch_of_half_a_frame_leaves_the_outputs_unwritten():
-    assert rules(Pins("tlc5926").frame(clocks=8).set("OE", 0).check()) == ["unwritten"]
+def test_a_capture_that_starts_in_mid_traffic_gets_no_note_on_the_unknown_latch():
+    assert rules(Pins("tlc5926", OE=0).frame(clocks=8).frame().check()) == []
 
 
 def test_unwritten_dot_correction_counts_only_if_its_port_was_recorded():
-    pins = Pins("tlc5942").frame().set("BLANK", 0)
+    pins = Pins("tlc5942").frame().set("BLANK", 0).shift(2)
     assert "dot-correction" in only(pins.check(), "unwritten").message
     assert rules(pins.check(pins.trace(assumed=frozenset({"DCSIN", "DCSCLK", "XDCLAT"})))) == []
 
@@ -212,13 +212,13 @@ def test_an_le_that_never_falls_latches_nothing_unless_it_is_tied_high(tmp_path)
     assert "--tie LE=high" in only(pins.check(), "no-traffic").message
     write_vcd(tmp_path / "two-wire.vcd", pins.trace())
     report = check(tmp_path / "two-wire.vcd", "tlc5926", ties={"le": "high"})
-    assert (alarms(report), rules(report)) == ([], ["latch-open", "unwritten"])
+    assert rules(report) == ["latch-open"]
     loaded = load(tmp_path / "two-wire.vcd", "tlc5926", ties={"le": "high"})
     assert rules(check(loaded.trace, "tlc5926")) == rules(report)
 
 
 @pytest.mark.parametrize(
-    ("oe", "covered", "found"), [(0, 16, ["latch-open"]), (0, 15, []), (1, 16, [])]
+    ("oe", "covered", "found"), [(0, 16, ["latch-open"]), (0, 1, []), (1, 16, [])]
 )
 def test_a_word_shifted_through_an_open_latch_is_noted_if_it_shows(oe, covered, found):
     """A2"""
@@ -229,8 +229,7 @@ def test_a_word_shifted_through_an_open_latch_is_noted_if_it_shows(oe, covered, 
 def test_the_pulse_of_a_first_switch_is_no_mistake_at_power_on():
     """A3"""
     pins = Pins("tlc5926").switch(False).switch(True).frame().switch(False).frame().set("OE", 0)
-    note = only(pins.check(power_on=True), "unwritten")
-    assert (note.severity, note.time) == ("note", 15 * US)
+    assert rules(pins.check(power_on=True)) == []
     pins = Pins("tlc5926").switch(False).set("OE", 0).frame()
     assert alarms(pins.check(power_on=True)) == [("warning", "unwritten", 1)]
 
@@ -248,8 +247,6 @@ def test_a_sampled_capture_with_no_latch_is_told_that_the_pulse_may_be_too_short
 def test_a_double_latch_points_at_both_pulses():
     finding = only(Pins("tlc5928").frame().latch().check(), "status-latched")
     assert finding.span == (147 * US, 153 * US)
-    finding = only(Pins("tlc5926").frame().latch().check(), "bit-count")
-    assert "Pulse LE once a frame" in finding.message
 
 
 @pytest.mark.parametrize(("first_half", "chain"), [(0, 2), (0x0100, 4)])

@@ -187,7 +187,8 @@ def test_a_tlc5926_has_no_limit_on(steps):
 
 
 def test_the_latch_limits_hold_for_a_configuration_too():
-    assert list(broken(played("tlc5926", "special LE=1 +19 LE=0"))) == ["tw(L)"]
+    pins = Pins("tlc5926").frame().switch(True).shift(16).pulse("LE", width=19 * NS)
+    assert list(broken(pins)) == ["tw(L)"]
 
 
 def test_a_limit_on_a_pin_that_was_assumed_is_silent():
@@ -199,6 +200,7 @@ def test_a_limit_on_a_pin_that_was_assumed_is_silent():
 @pytest.mark.parametrize("chip", ["tlc5926", "tlc5928", "tlc5942"])
 def test_the_counts_are_those_of_a_walk_over_every_edge(chip, monkeypatch):
     monkeypatch.setattr(timing, "CHUNK", 7)
+    limits = timing.clock_rate.finders[0][0]
     trace = random_traffic(chip, seed=3, changes=3000)
     times = np.unique(np.concatenate([wave.times for wave in trace.waves.values()]))
     # The same order of events, but crowded, and with some at one instant.
@@ -217,7 +219,7 @@ def test_the_counts_are_those_of_a_walk_over_every_edge(chip, monkeypatch):
                 since = None
             if key in starts:
                 since = time_of(key)
-    found = {f.limit: f.count for f in check(trace, chip, 1).findings}
+    found = {each.limit: len(each.times) for each in limits(check(trace, chip, 1).traffic)}
     assert len(expected) >= 4
     assert {row.symbol: found[row.symbol] for row in plain if row.symbol in found} == expected
 

@@ -100,11 +100,11 @@ def test_the_only_dot_correction_was_not_cut_if_the_capture_began_well_before(wa
 
 
 @pytest.mark.parametrize("chip", ["tlc5926", "tlc5916", "tlc5942"])
-def test_a_second_latch_pulse_with_every_frame_is_a_note(chip):
+def test_a_second_latch_pulse_with_every_frame_is_no_mistake(chip):
     pins = Pins(chip)
     for word in WORDS:
         pins.frame(word).latch()
-    assert only(pins.check(), "bit-count").severity == "note"
+    assert "bit-count" not in rules(pins.check())
 
 
 def test_a_chip_select_that_idles_high_may_serve_as_le_from_power_on():
@@ -233,12 +233,11 @@ def test_data_and_latch_that_are_swapped_are_named(chip):
     assert [rule for rule, _ in found(pins)] == ["swapped-pins"]
 
 
-@pytest.mark.parametrize(("settling", "expected"), [(20, []), (3, [("bit-count", 1)])])
-def test_the_clock_may_rise_to_its_idle_level_before_the_first_frame(settling, expected):
+def test_the_clock_may_rise_to_its_idle_level_before_the_first_frame():
     pins = Pins("tlc5926").set("CLK", 1)
     for bit in range(16):
-        pins.set("CLK", 0, (3 if bit else settling) * US).set("SDI", bit & 1, 0).set("CLK", 1)
-    assert found(blank(pins.latch(), 0), power_on=True) == expected
+        pins.set("CLK", 0).set("SDI", bit & 1, 0).set("CLK", 1)
+    assert found(blank(pins.latch(), 0), power_on=True) == []
 
 
 def test_one_short_frame_does_not_halve_the_chain_silently():

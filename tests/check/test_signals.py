@@ -8,11 +8,21 @@ from tlcemu.units import NS, US
 
 
 @pytest.mark.parametrize("level", [X, Z])
-def test_a_pin_that_floats_only_until_it_is_first_driven_is_a_note(level):
-    pins = Pins("tlc5928", SIN=level, LAT=level).set("LAT", 0).frame()
+def test_a_pin_that_floats_until_it_is_first_driven_is_a_note_if_leds_may_light_meanwhile(level):
+    pins = Pins("tlc5928", SIN=level, LAT=level, BLANK=level).set("LAT", 0).set("BLANK", 1)
+    assert rules(pins.frame().check()) == []
+    pins = Pins("tlc5928", SIN=level, BLANK=level).set("BLANK", 1, 5000 * US).frame()
     finding = only(pins.check(), "floating-input")
-    assert (finding.severity, finding.pins) == ("note", ("SIN", "LAT"))
-    assert finding.message == "SIN and LAT are not driven at first, until 6 us."
+    assert (finding.severity, finding.message) == (
+        "note",
+        "BLANK is not driven at first, until 5 ms.",
+    )
+
+
+def test_pins_that_are_never_driven_are_one_error():
+    report = Pins("tlc5928", SIN=Z, SCLK=Z, LAT=Z, BLANK=Z).check(allow=())
+    assert alarms(report) == [("error", "floating-input", 1)]
+    assert report.findings[0].message.startswith("SIN, SCLK, LAT and BLANK are never driven.")
 
 
 @pytest.mark.parametrize("level", [X, Z])
@@ -35,7 +45,7 @@ def test_a_floating_mode_pin_is_not_said_to_stop_the_latch():
     assert report.replay.latches
     assert only(report, "floating-input").message == (
         "VPRG is never driven, so the chip's pull-down holds it low. "
-        "Wire it, and make it an output."
+        "Make it an output, or name its level with --tie."
     )
 
 
@@ -61,11 +71,11 @@ def test_a_single_pulse_of_one_sample_is_a_glitch(samples, found):
     assert rules(pins.check()) == []
 
 
-@pytest.mark.parametrize(("ps", "found"), [(4999, ["glitch"]), (5000, [])])
-def test_with_no_rate_a_glitch_is_under_half_of_the_shortest_legal_pulse(ps, found):
-    report = Pins("tlc5928").frame().pulse("SCLK", width=ps).frame(clocks=15).check()
-    assert rules(report) == ["pulse-width", *found]
-    assert all("--glitch 4.999ns" in f.message for f in report.findings[1:])
+@pytest.mark.parametrize(("clocks", "rule"), [(16, "glitch"), (15, "pulse-width")])
+def test_a_spike_is_a_glitch_if_it_is_an_extra_clock_and_else_too_short_a_clock(clocks, rule):
+    report = Pins("tlc5928").frame().pulse("SCLK", width=4999).frame(clocks=clocks).check()
+    assert alarms(report) == [("error", rule, 1)]
+    assert ("Lengthen" in report.findings[0].message) == (rule == "pulse-width")
 
 
 def test_a_faster_stretch_of_clocks_is_no_glitch():
@@ -75,9 +85,7 @@ def test_a_faster_stretch_of_clocks_is_no_glitch():
     assert rules(pins.latch().check(pins.trace(sample_rate=10e6))) == ["undersampled"]
 
 
-@pytest.mark.parametrize(
-    ("before", "found"), [(16, ["undersampled"]), (9, ["glitch", "bit-count"])]
-)
+@pytest.mark.parametrize(("before", "found"), [(16, ["undersampled"]), (9, ["glitch"])])
 def test_a_legal_latch_pulse_of_one_sample_is_no_glitch_where_a_frame_ends(before, found):
     pins = Pins("tlc5928").frame().frame().shift(before).pulse("LAT", width=100 * NS).frame()
     assert rules(pins.check(pins.trace(sample_rate=10e6))) == found

@@ -118,7 +118,7 @@ def test_a_flash_at_start_up_is_a_note_only_if_it_is_too_brief_to_see():
     """D21"""
     brief = only(like_the_arduino_library(1).check(power_on=True), "unwritten")
     assert (brief.severity, "too brief" in brief.message) == ("note", True)
-    long = Tlc().period(3000).period(3000).shown()
+    long = Tlc().period(4000).period(4000).period(4000).shown()
     assert alarms(long.check(power_on=True)) == [("warning", "unwritten", 1)]
     # Until GSCLK comes, BLANK low lights nothing.
     assert rules(Tlc().set("BLANK", 0).frame(FRAME).count(50).check(power_on=True)) == []
@@ -328,7 +328,7 @@ def test_without_vprg_a_half_frame_among_others_is_uncertain():
 def test_the_first_frame_may_be_shifted_during_a_pwm_period():
     pins = Tlc().set("BLANK", 0).count(1).shift(192, FRAME).set("BLANK", 1).latch().period()
     report = pins.check(power_on=True)
-    assert (alarms(report), "one period" in only(report, "unwritten").message) == ([], True)
+    assert (alarms(report), "too brief" in only(report, "unwritten").message) == ([], True)
 
 
 def test_an_inverted_xlat_is_one_finding():

@@ -185,14 +185,11 @@ def test_a_finding_on_a_shared_pin_is_given_once_and_any_other_names_its_chain()
 
 def test_a_rule_that_covers_several_pins_does_not_repeat_the_shared_ones():
     trace = hub75(random_image()).trace()
-    late = {
-        name: Wave.of([0, 500 * NS, *trace.waves[name].times[1:]], [Z, *trace.waves[name].levels])
-        for name in ("CLK", "R1", "B2")
-    }
-    report = check(replace(trace, waves={**trace.waves, **late}), "tlc5926", display="hub75")
-    assert [f.message[:38] for f in report.findings if f.rule == "floating-input"] == [
-        "CLK is not driven at first, until 500 ",
-        "Chains R1 and B2: SDI is not driven at",
+    never = dict.fromkeys(("OE", "R1", "B2"), Wave.of([0], [Z]))
+    report = check(replace(trace, waves={**trace.waves, **never}), "tlc5926", display="hub75")
+    assert [f.message[:37] for f in report.findings if f.rule == "floating-input"] == [
+        "OE is never driven, so the chip's pul",
+        "Chains R1 and B2: SDI is never driven",
     ]
 
 

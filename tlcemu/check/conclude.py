@@ -60,7 +60,8 @@ def _source_notes(findings: Iterable[Finding], source: SourceFacts, latches: int
     failures = [f for f in findings if f.severity != "note" and f.rule != uncertain.name]
     if source.note_on_failure and failures:
         yield source.note_on_failure
-    if source.note_on_silence and latches <= 1 and any(_is(f, Topic.ABSENCE) for f in failures):
+    topics = (RULES[name].about for f in failures for name in (f.rule, *f.explains))
+    if source.note_on_silence and latches <= 1 and any(about & Topic.ABSENCE for about in topics):
         yield source.note_on_silence
 
 
@@ -82,8 +83,8 @@ def _causes(symptoms: Iterable[Symptom]) -> Iterator[Finding]:
     for number, cause in left.items():
         found = effects[number]
         if not (has_alarm and cause.is_last_resort):
-            worded = cause.with_effects(cause, found) if cause.with_effects and found else [cause]
-            yield from (_finding(symptom, found) for symptom in worded)
+            worded = cause.with_effects(cause, found) if cause.with_effects and found else cause
+            yield _finding(worded, found)
 
 
 def _finding(symptom: Symptom, effects: Iterable[Symptom]) -> Finding:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tlcemu.arguments import whole_picoseconds
 from tlcemu.check.finding import SEVERITIES, Finding, verdict_of
+from tlcemu.check.rules.timing import Violation, measure_margins
 from tlcemu.check.source import RunEvent
 from tlcemu.check.status import Reported, StatusWords
 from tlcemu.check.traffic import Traffic
@@ -184,3 +185,17 @@ class Report:
 
     def __repr__(self) -> str:
         return f"<Report on {self.title}: {self.verdict}>"
+
+
+def hints(report: Report) -> list[str]:
+    """What is left to check, if there is no error and no warning."""
+    return list(report.traffic.hints()) if report.traffic and not report.failures(True) else []
+
+
+def worst_margins(report: Report) -> list[Violation]:
+    """The shortest interval for each timing limit, over all chains."""
+    chains = [each.traffic for each in report.chains.values() or [report]]
+    worst: dict[str, Violation] = {}
+    for traffic in chains:
+        measure_margins(traffic, worst)
+    return list(worst.values())

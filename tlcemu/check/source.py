@@ -60,6 +60,8 @@ class SourceFacts:
     """Why the traffic may not have begun yet."""
     stopped_early: str = ""
     """Why the source ended before the time that was asked for, and what to do about that."""
+    is_simulated: bool = False
+    """There is no wire and no probe to blame."""
     rounded_times: bool = False
     """Times were rounded to picoseconds, so a clock at exactly its limit can look too fast."""
     run_events: Sequence[RunEvent] = ()

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from tlcemu.check.finding import SEVERITIES
 from tlcemu.chips import PARTS, get_part
 from tlcemu.decode.arrays import Mask
 from tlcemu.errors import TlcemuError
 from tlcemu.parts import Part
 from tlcemu.trace import Times
+from tlcemu.units import listed
 
 
 class Stage(IntEnum):
@@ -59,6 +61,7 @@ class Topic(Flag):
     STATUS = auto()
     ABSENCE = auto()
     """That something never happened. Later traffic could disprove it."""
+    ANY = 2 * ABSENCE - 1
 
 
 class Per(Enum):
@@ -112,7 +115,7 @@ class Symptom:
     """It is reported only if nothing else is wrong."""
     narrowed: "Callable[[Mask], Symptom] | None" = None
     """Describes some of its occurrences. Without this, it is hidden only if all are explained."""
-    with_effects: "Callable[[Symptom, list[Symptom]], Iterable[Symptom]] | None" = None
+    with_effects: "Callable[[Symptom, list[Symptom]], Symptom] | None" = None
     """Rewords it, given the symptoms that it has hidden."""
     chains: tuple[str, ...] = ()
 
@@ -132,6 +135,15 @@ class Symptom:
         part = self.narrowed(keep)
         described = ("severity", "times", "message", "span", "explains", "narrowed")
         return replace(self, **{name: getattr(part, name) for name in described})
+
+
+def as_loud_as_effects(cause: Symptom, effects: list[Symptom], about: Topic = Topic.ANY) -> Symptom:
+    """For `with_effects`: the cause of an error is an error. It names the limits it breaks."""
+    effects = [effect for effect in effects if effect.about & about]
+    severity = min((each.severity for each in (cause, *effects)), key=SEVERITIES.index)
+    limits = list(dict.fromkeys(effect.limit for effect in effects if effect.limit))
+    sequel = f" This also breaks {listed(limits)}." if limits else ""
+    return replace(cause, severity=severity, message=cause.message + sequel)
 
 
 Finder = Callable[[Any], Iterable[Symptom]]

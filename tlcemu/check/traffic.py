@@ -1,7 +1,7 @@
 """What the rules work on, and the hooks by which a chip family explains its traffic to them."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -19,7 +19,7 @@ from tlcemu.parts import Limit, Register, Role, SerialPort, rise
 from tlcemu.replay import Replay
 from tlcemu.trace import ClockIndices, Times, Timestamps, Toggles
 from tlcemu.trace.changes import count_to
-from tlcemu.units import NS, SECOND, format_word
+from tlcemu.units import MS, NS, SECOND, format_time, format_word, listed
 
 if TYPE_CHECKING:
     from tlcemu.check.rules.expect import Expected
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 MOST_SPARE_CLOCKS = 7
 """A whole byte or more ahead of a frame is padding, and falls off the far end of the chain."""
+BRIEF_FLASH = 2 * MS
+"""Wrong LEDs for so long, once and at power-on, look like part of switching on."""
 _NEAR_CLOCKS = 8
 _FEWEST_EDGES = 8
 _PROBE_SKEW = 2 * NS
@@ -85,8 +87,12 @@ class Traffic:
     """Completes "A channel is not tested"."""
     reads_on_request: ClassVar[bool] = False
     """False if status comes out with every frame, whether anyone listens or not."""
-    own_unwritten: ClassVar[bool] = False
-    """True if the family finds `unwritten` itself, because low blanking is not enough."""
+    mid_period_effect: ClassVar[str] = ""
+    """What the LEDs do if new values are latched in the middle of a PWM period."""
+    built_in_trim: ClassVar[str] = ""
+    """The cure for a register that a pin puts in force before it is written."""
+    resistor_pin: ClassVar[str] = "IREF"
+    """The pin of the resistor that sets the current."""
 
     def __post_init__(self) -> None:
         replay = self.replay
@@ -198,6 +204,46 @@ class Traffic:
 
         return Symptom.among(hits, describe)
 
+    def wrong_words(
+        self,
+        frames: FrameTable,
+        wrong: Mask,
+        severity: str,
+        message: Callable[[Mask], str],
+        explains: Topic = Topic.NONE,
+    ) -> Iterator[Symptom]:
+        """Like `at_latches`, but a word that nobody could see before a sound one is a note."""
+        unseen = np.zeros_like(wrong)
+        for register in frames.registers if wrong.any() else ():
+            mine = frames.of(register.name)
+            sound = np.flatnonzero(mine & ~wrong & (frames.shown > 0))
+            if len(sound):
+                at_start = mine & (frames.times < frames.times[sound[0]]) & self.power_on
+                at_start &= self.is_brief(int(frames.shown[at_start].sum()))
+                unseen |= at_start | mine & (frames.shown == 0)
+                unseen[np.flatnonzero(mine)[-1]] = False  # The capture may end before it is shown.
+
+        def harmless(hits: Mask) -> str:
+            shown = int(frames.shown[hits].sum())
+            effect = f"for only {format_time(shown)}, at power-on" if shown else "on no LED"
+            return f"{message(hits).partition('. ')[0]}. That showed {effect}."
+
+        if (hits := wrong & ~unseen).any():
+            yield self.at_latches(frames, hits, severity, message, explains)
+        if (hits := wrong & unseen).any():
+            yield self.at_latches(frames, hits, "note", harmless, explains & Topic.COUNT)
+
+    def is_brief(self, lit: int, limit: int = BRIEF_FLASH) -> bool:
+        """Whether wrong LEDs at power-on pass quickly, and for most of the lit time are right."""
+        starts, ends = self.enabled_spans()
+        return bool(lit <= limit and 2 * lit < (ends - starts).sum())
+
+    def check_wiring(self, *pins: str) -> str:
+        """The advice for pins that do not do their job, to suit the source of the traffic."""
+        if self.source.is_simulated:
+            return f"Check that the right signal was named for {listed([*pins])}."
+        return f"Check the wire, the probe and the --pin flag of {listed([*pins])}."
+
     def bits_out(self, firsts: ClockIndices, loads: ClockIndices) -> Counts:
         """How many bits come out from each of `firsts` until the next of `loads`."""
         stops = np.append(loads[1:], len(self.clocks()) + 1)
@@ -211,7 +257,10 @@ class Traffic:
     def enabled_spans(self) -> tuple[Times, Times]:
         """The starts and ends of the times in which a channel can be on."""
         if self.pwm_clock and self.seen(self.pwm_clock):
-            return self.periods.edge(1), self.periods.edge(self.pwm_edges)
+            starts, ends = self.periods.edge(1), self.periods.edge(self.pwm_edges)
+            # The count is unknown until the blanking pin has been high (G3).
+            starts[: int(self.periods.cut_at_start)] = self.trace.start
+            return starts, ends
         return self.intended_blanking()[0].intervals(0, self.trace.start, self.trace.end)
 
     @property
@@ -239,8 +288,11 @@ class Traffic:
         return register.name.replace("_", "-")
 
     def filling_clocks(self, frames: FrameTable) -> Counts:
-        """The most clocks of each frame that can have been meant as data."""
-        return frames.clocks
+        """The new clocks of each frame, less any that plainly carried no data for it."""
+        own = frames.data_clocks
+        is_shared = frames.own_clocks < frames.clocks
+        is_exact = np.isin(frames.new_clocks - frames.whole, (0, self.frame_counter.spare_clocks))
+        return np.where(is_shared & ~is_exact & (own > 0), own, frames.new_clocks)
 
     def uncounted(self, frames: FrameTable) -> Mask:
         """The latches that `bit-count` must leave alone."""
@@ -276,6 +328,15 @@ class Traffic:
                 f"{self.port.latch} is still high at the end, so the last frame is in the latch "
                 "but is not listed."
             )
+
+    def hints(self) -> Iterable[str]:
+        """What is left to look at when the pins are right."""
+        yield (
+            "If the LEDs are still wrong, check what the pins cannot show: the "
+            f"{self.resistor_pin} resistor, the logic and LED supplies, a common ground, "
+            "decoupling at each chip, and heat. `tlcemu probe` tests whether the chips are alive "
+            "and wired."
+        )
 
     def summary(self) -> Iterable[str]:
         """Phrases that follow the count of latches in the report."""

@@ -1,6 +1,5 @@
 """Estimates the length of a chain from the clocks that come before each latch."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ from tlcemu.chips import PARTS
 from tlcemu.decode.arrays import Counts, Mask, distinct, previous
 from tlcemu.decode.frames import FrameTable, PortFrames
 from tlcemu.decode.ringing import without_ringing
-from tlcemu.parts import MAX_CHAIN, Part, SerialPort, change, rise
-from tlcemu.trace import Changes, ClockIndices, Times, Toggles
+from tlcemu.parts import MAX_CHAIN, Part, Register, SerialPort, change, rise
+from tlcemu.replay.feed import sampled_data
+from tlcemu.trace import Changes, ClockIndices, Times
 from tlcemu.units import counted
 
 _SAMPLED_FRAMES = 20
@@ -42,7 +42,8 @@ class FrameShapes(NamedTuple):
 
     def hold_two_transfers(self, frames: Mask, bits: int) -> bool:
         """Whether nearly all these frames change their clock rate, or have one very long pause."""
-        starts, ends, split = previous(self.ends, 0)[frames][1:], self.ends[frames][1:], []
+        ends, split = self.ends[frames][1:], []
+        starts = ends - self.clocks[frames][1:]
         for start, end in zip(starts[:_SAMPLED_FRAMES].tolist(), ends.tolist(), strict=False):
             gaps = np.diff(self.clock[start:end])
             first, last = np.median(gaps[:7]), np.median(gaps[-7:])
@@ -93,8 +94,8 @@ class FrameCounter:
         """The frames that the model will latch."""
         return PortFrames(changes, port)
 
-    def shifting_clocks(self, frames: FrameTable) -> Counts:
-        """The clocks of each frame whose bits can reach its register."""
+    def new_clocks(self, frames: FrameTable) -> Counts:
+        """The clocks that bring new bits to each latch's register."""
         return frames.clocks
 
     def data_clocks(self, frames: PortFrames) -> Counts:
@@ -116,7 +117,7 @@ class FrameCounter:
 
 def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     """The chain that most frames fit. A tie goes to the longer."""
-    changes = _without_other_devices(without_ringing(changes))
+    changes = without_ringing(changes)
     ports, traffic = changes.part.serial_ports, changes.part.code.traffic
     counter = traffic.frame_counter
     frames = [counter.frames(changes, port) for port in ports]
@@ -149,6 +150,15 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     fitting = (chains == chain) & exact
     port = ports[which[(fitting if fitting.any() else chains == chain).argmax()]]
     usual = int(np.bincount(clocks[(chains == chain) & (bits == port.bits)]).argmax())
+    first = changes.part.registers[0]
+    if wide := _chain_of_wide_words(frames[0], usual):
+        reason = f"the usual frame on {main.clock} has {usual:,} clocks"
+        if usual % main.bits:
+            return Estimate(wide, f"{reason}, with each value in whole bytes", False, usual)
+        doubt = (
+            f"each value seems to take {padded_width(first)} bits, not {first.width}, as for "
+            f"{counted(wide, 'chip')}"
+        )
     voters, agreeing = np.count_nonzero(votes * whole), np.count_nonzero(fitting & whole)
     if not fitting.any() and not voters and (other := counter.fallback(frames[0])).chain > chain:
         return other
@@ -174,6 +184,33 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     return Estimate(chain, reason, firm, usual, doubt)
 
 
+def padded_width(register: Register) -> int:
+    """The bits of one value, if it is sent in whole bytes."""
+    return -(-register.width // 8) * 8
+
+
+def has_wide_words(frames: PortFrames, register: Register, hits: Mask, clocks: int) -> bool:
+    """Whether the last `clocks` of these frames hold each value in whole bytes, not packed."""
+    width = padded_width(register)
+    if width == register.width or clocks % (width * register.fields) or not hits.any():
+        return False
+    sent = sampled_data(frames.changes, frames.port)[
+        frames.ends[hits, None] + np.arange(-clocks, 0)
+    ]
+    words, spare = sent.reshape(-1, width), width - register.width
+    is_aligned = not words[:, :spare].any() or not words[:, -spare:].any()
+    # Packed values line up with words at every third word at most, and padding has no data.
+    used = np.flatnonzero(words.any(axis=1)) % (clocks // width)
+    is_spread = len(distinct(used % 3)) == 3 or clocks % register.stride > 0
+    return bool(is_aligned and is_spread and (used < clocks * spare // width**2).any())
+
+
+def _chain_of_wide_words(frames: PortFrames, clocks: int) -> int:
+    register = frames.changes.part.registers[0]
+    is_wide = has_wide_words(frames, register, frames.data_clocks == clocks, clocks)
+    return is_wide * clocks // (padded_width(register) * register.fields)
+
+
 def other_part_hint(part: Part, clocks: int) -> str:
     """A sentence, after a space, that names a narrower part whose chain these clocks fill."""
     own = part.serial_ports[0].bits
@@ -187,17 +224,6 @@ def other_part_hint(part: Part, clocks: int) -> str:
                 f"the chip, use --chip {other.name}."
             )
     return ""
-
-
-def _without_other_devices(changes: Changes) -> Changes:
-    """Leaves out the pulses of the clock that come while another device is selected."""
-    if changes.other_device is None:
-        return changes
-    clock = changes.part.serial_ports[0].clock
-    initial, times = changes.pins[clock]
-    theirs = np.repeat(changes.other_device.at(changes.times(rise(clock))) == 1, 2)[: len(times)]
-    pins = {**changes.pins, clock: Toggles(initial, times[~theirs])}
-    return replace(changes, pins=pins, other_device=None)
 
 
 def _winner(chains: Counts, votes: Counts) -> int:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tlcemu.decode.arrays import Counts, Mask, previous, time_within
+from tlcemu.decode.arrays import NEVER, Counts, Mask, count_between, previous, time_within
 from tlcemu.parts import Edge, Register, Role, SerialPort, rise
 from tlcemu.replay import Replay
 from tlcemu.trace import Changes, ClockIndices, Times, Timestamps, time_of
@@ -56,9 +56,56 @@ class PortFrames(Frames):
         return latest(self.changes, rise(self.port.latch), self.timestamps)
 
     @cached_property
+    def open_clocks(self) -> Counts:
+        """The clocks of each frame that came while its latch was open."""
+        return self.ends - self.clocks_to(self.opened)
+
+    @cached_property
+    def foreign(self) -> ClockIndices:
+        """The clocks that came while another device was selected. The chips take them too."""
+        busy = self.changes.other_device
+        if busy is None or self.port != self.changes.part.serial_ports[0]:
+            return np.empty(0, np.int64)
+        return np.flatnonzero(busy.at(self.clock_times) == 1)
+
+    @property
+    def own_clocks(self) -> Counts:
+        return self.clocks - count_between(self.foreign, self.starts, self.ends)
+
+    @cached_property
+    def gaps(self) -> Times:
+        """The time before each clock, and after the last. Another device's clocks are a pause."""
+        gaps = np.full(len(self.clock_times) + 1, NEVER)
+        np.subtract(self.clock_times[1:], self.clock_times[:-1], out=gaps[1:-1])
+        gaps[self.foreign] = gaps[self.foreign + 1] = NEVER
+        return gaps
+
+    def longest_gap(self, starts: ClockIndices, stops: ClockIndices) -> Times:
+        """The longest of `gaps` in each range, or 0 if it is empty."""
+        bounds = np.column_stack([starts, stops]).ravel()
+        longest = np.maximum.reduceat(self.gaps, bounds)[::2] if len(starts) else starts
+        return np.where(starts < stops, longest, 0)
+
+    def clocks_since(self, marks: ClockIndices) -> Counts:
+        """The clocks of each frame that come after the last of these clocks."""
+        after = np.insert(marks + 1, 0, 0)[np.searchsorted(marks, self.ends)]
+        return self.ends - np.maximum(self.starts, after)
+
+    @cached_property
     def data_clocks(self) -> Counts:
-        """The clocks of each frame that were meant as data, or 0 where that cannot be told."""
-        return self.changes.part.code.traffic.frame_counter.data_clocks(self)
+        """The clocks of each frame that were meant as data, or 0 where that cannot be told.
+
+        If leaving out all that came before another device's clocks, or under an open latch, makes
+        them fill whole chips, that is the count.
+        """
+        part = self.changes.part
+        counter = part.code.traffic.frame_counter
+        every = counter.data_clocks(self)
+        own = every - count_between(self.foreign, self.ends - every, self.ends)
+        options = [own, np.minimum(every, self.clocks_since(self.foreign)), own - self.open_clocks]
+        chip = min(register.stride for register in part.registers if register.serial == self.port)
+        fits = [(clocks >= chip) & (clocks % chip <= counter.spare_clocks) for clocks in options]
+        return np.select([*fits, own > 0], [*options, own], every)
 
     @property
     def clocks_left_open(self) -> int:
@@ -91,16 +138,6 @@ class FrameTable(PortFrames):
         self.whole = self._by_register(lambda register: register.stride * replay.chain)
         """The clocks that fill the shift registers of the whole chain."""
         self.needed = self._by_register(self.needs)
-        busy = replay.trace.other_device
-        self.foreign: ClockIndices = np.empty(0, np.int64)
-        """The clocks that came while another device was selected."""
-        if busy is not None and port == replay.part.serial_ports[0]:
-            self.foreign = np.flatnonzero(busy.at(self.clock_times) == 1)
-            # A frame starts after another device's clocks, or else just does not count them.
-            done = np.searchsorted(self.foreign, self.ends)
-            after = np.maximum(self.starts, np.insert(self.foreign + 1, 0, 0)[done])
-            whole = self.ends - after > port.bits * (replay.chain - 1)
-            self.starts = np.where(whole, after, self.starts + done - previous(done, 0))
 
     def of(self, register: str) -> Mask:
         """Which latches are those of a register."""
@@ -112,24 +149,34 @@ class FrameTable(PortFrames):
         return register.stride * (self.replay.chain - 1) + register.bits
 
     @cached_property
+    def new_clocks(self) -> Counts:
+        """The clocks whose bits reached each latch, and were in no word that was shown before."""
+        return self.replay.part.code.traffic.frame_counter.new_clocks(self)
+
+    @cached_property
     def new_bits(self) -> Counts:
         """How many of the register's bits, over the whole chain, were shifted in for each latch."""
-        clocks = self.replay.part.code.traffic.frame_counter.shifting_clocks(self)
         stride, bits = self.whole // self.replay.chain, self._by_register(lambda each: each.bits)
-        chips, rest = np.divmod(np.minimum(clocks, self.whole), stride)
+        chips, rest = np.divmod(np.minimum(self.new_clocks, self.whole), stride)
         new: Counts = chips * bits + np.minimum(rest, bits)
         return new
 
     @cached_property
+    def arrivals(self) -> Times:
+        """When the register had each latch's word. An open latch has it at the last clock."""
+        times = time_of(self.opened).clip(self.replay.trace.start)
+        late = self.open_clocks > 0
+        times[late] = self.clock_times[self.ends[late] - 1]
+        return times
+
+    @cached_property
     def shown(self) -> Times:
         """How long the outputs were enabled while the register held each latch's word."""
-        trace, opened = self.replay.trace, time_of(self.opened)
-        last_clocks = np.insert(self.clock_times, 0, trace.start)[self.ends]
-        replaced = np.full(len(opened), trace.end)
+        replaced = np.full(len(self.times), self.replay.trace.end)
         for register in self.registers:
             which = np.flatnonzero(self.of(register.name))
-            replaced[which[:-1]] = opened[which[1:]]
-        return time_within(self._enabled(), np.maximum(opened, last_clocks), replaced)
+            replaced[which[:-1]] = time_of(self.opened[which[1:]])
+        return time_within(self._enabled(), self.arrivals, replaced).clip(0)
 
     def _by_register(self, value: Callable[[Register], int]) -> Counts:
         return np.array([value(register) for register in self.registers], np.int64)[self._register]

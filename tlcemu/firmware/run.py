@@ -316,6 +316,7 @@ class Run:
                 if self.was_cut and trace.end == self.now
                 else ""
             ),
+            is_simulated=True,
             rounded_times=True,
             run_events=sorted([*self._events, *lines], key=itemgetter(0)),
             spi_busy=partial(self._spi_busy, wiring) if program.timed else None,

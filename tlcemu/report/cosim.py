@@ -46,7 +46,7 @@ def print_chips(result: Cosimulation, traffic: CosimTraffic) -> None:
     for line in heading(result.shown.name, replay, notes, terminal.text_width(out)):
         out.print(line, soft_wrap=True)
     chips = min(replay.chain, _MAX_CHIPS)
-    for piece in latch_table(replay, out.width, _MAX_LINES // ((chips + 1) // 2), chips):
+    for piece in latch_table(replay, out.width, _MAX_LINES // ((chips + 1) // 2), range(chips)):
         out.print(piece)
 
 

@@ -17,10 +17,10 @@ _GAP = 2
 
 
 def latch_table(
-    replay: Replay, width: int, max_latches: int | None = None, max_chips: int | None = None
+    replay: Replay, width: int, max_latches: int | None = None, chips: Sequence[int] | None = None
 ) -> Iterator[RenderableType]:
-    """Past `max_latches` it leaves out the middle, and past `max_chips` the far end."""
-    latches, chips = replay.latches, min(replay.chain, max_chips or replay.chain)
+    """Past `max_latches` it leaves out the middle, and it shows only `chips` if they are given."""
+    latches, chips = replay.latches, chips or range(replay.chain)
     if not latches:
         yield Text("Nothing was latched.")
         return
@@ -36,22 +36,27 @@ def latch_table(
         if sum(max(map(len, column)) + _GAP for column in columns) - _GAP <= width:
             break
     outputs = f"OUT{replay.part.channels - 1} to 0"
-    if chips <= across:
-        headings = [f"chip {n}, {outputs}" for n in range(chips)]
+    if len(chips) <= across:
+        headings = [f"chip {n}, {outputs}" for n in chips]
     else:
         headings = [f"chip, {outputs}", ""][:across]
     yield terminal.table(["time", "latch", *headings], rows, right=[0])
-    if chips < replay.chain:
-        yield Text(f"and {counted(replay.chain - chips, 'more chip')}", "quiet")
+    if len(chips) < replay.chain:
+        yield Text(f"and {counted(replay.chain - len(chips), 'more chip')}", "quiet")
 
 
-def _rows(replay: Replay, latch: Latch, chips: int, across: int) -> Iterator[Sequence[str | Text]]:
-    cells = [_cell(replay.part, latch, chip) for chip in range(chips)]
-    if chips > across:
-        digits = len(str(chips - 1))
-        cells = [Text.assemble((f"{n:{digits}} ", "quiet"), cell) for n, cell in enumerate(cells)]
+def _rows(
+    replay: Replay, latch: Latch, chips: Sequence[int], across: int
+) -> Iterator[Sequence[str | Text]]:
+    cells = [_cell(replay.part, latch, chip) for chip in chips]
+    if len(chips) > across:
+        digits = len(str(chips[-1]))
+        cells = [
+            Text.assemble((f"{n:{digits}} ", "quiet"), cell)
+            for n, cell in zip(chips, cells, strict=True)
+        ]
     lead = [format_time(latch.time), replay.part.register(latch.register).title]
-    for first in range(0, chips, across):
+    for first in range(0, len(chips), across):
         yield [*(["", ""] if first else lead), *cells[first : first + across]]
 
 

@@ -32,7 +32,7 @@ def no_traffic(traffic: Traffic) -> Iterator[Symptom]:
     if not clocks:
         message = (
             f"{listed([port.clock for port in ports])} never rose in {length}, so the chips took "
-            "no data. Check that the firmware ran, the probes, the trigger and the --pin flags."
+            f"no data. {traffic.check_wiring(port.clock)}"
         )
     elif traffic.replay.latches or (left_open and port.latch in trace.tied):
         return
@@ -52,7 +52,7 @@ def no_traffic(traffic: Traffic) -> Iterator[Symptom]:
     else:
         message = (
             f"After {counted(clocks, 'clock')} in {length}, nothing was latched. Pulse "
-            f"{port.latch} after each frame, and check its probe and the --pin flags."
+            f"{port.latch} after each frame. {traffic.check_wiring(port.latch)}"
         )
     if trace.sample_rate and severity == "error":
         message += f" A pulse under {format_time(traffic.one_sample)}, one sample, can be missed."
@@ -81,7 +81,7 @@ def idle_clock(traffic: Traffic) -> Iterator[Symptom]:
             when = f"stops at {format_time(clocks[-1])}" if len(clocks) else "never rises"
             message = (
                 f"{port.clock} {when}, while {port.data} and {port.latch} go on, so that data "
-                f"never reaches the chips. Check the {port.clock} wire and its probe."
+                f"never reaches the chips. {traffic.check_wiring(port.clock)}"
             )
             found = traffic.at_latches(frames, late, "error", message, Topic.COUNT | Topic.PULSES)
             never = () if len(clocks) else (Reach(Topic.START), Reach(Topic.ENABLE, (port.clock,)))
@@ -106,7 +106,7 @@ def never_latched(traffic: Traffic) -> Iterator[Symptom]:
         message = (
             f"{port.latch} {when}, so the data of {counted(len(clocks) - first, 'clock')} on "
             f"{port.clock} is never latched and never reaches the LEDs. Pulse {port.latch} after "
-            "each frame, and check that wire and its probe."
+            f"each frame. {traffic.check_wiring(port.latch)}"
         )
         span = int(clocks[first]), int(clocks[-1])
         explains = () if frames.latches else (Reach(Topic.START),)

@@ -2,36 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from operator import eq
 
 import numpy as np
 
 from tlcemu.check.rules.activity import never_latched
-from tlcemu.check.rules.recording import SPIKE_RATIO
+from tlcemu.check.rules.guesses import uncertain
 from tlcemu.check.rules.timing import breaking_limits
 from tlcemu.check.table import Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Traffic
-from tlcemu.decode.arrays import NEVER, Counts, Mask, count_between, previous
-from tlcemu.decode.chain import estimate_chain, other_part_hint
-from tlcemu.decode.frames import FrameTable
+from tlcemu.decode.arrays import Counts, Mask, count_between
+from tlcemu.decode.chain import estimate_chain, has_wide_words, other_part_hint, padded_width
+from tlcemu.decode.frames import Frames, FrameTable
 from tlcemu.parts import Register
 from tlcemu.replay.feed import sampled_data
-from tlcemu.trace import ClockIndices, Times
-from tlcemu.units import counted, format_time
-
-
-@rule("shared-bus", Stage.FRAMING)
-def shared_bus(traffic: Traffic) -> Iterator[Symptom]:
-    """Another device's transfer between the start of a frame and its latch."""
-    frames = traffic.frames[traffic.port]
-    since = frames.ends - np.minimum(frames.clocks, traffic.chain * traffic.port.bits)
-    if (spoilt := count_between(frames.foreign, since, frames.ends) > 0).any():
-        message = (
-            "Another device was selected and clocked after a frame had begun, and before its "
-            f"latch. The chips have no select, and shift on every {traffic.port.clock} edge, so "
-            "they latched some of that device's data. Finish each frame and its latch before "
-            "the next transfer."
-        )
-        yield traffic.at_latches(frames, spoilt, "error", message, Topic.COUNT)
+from tlcemu.trace import time_of
+from tlcemu.units import US, counted
 
 
 @rule("chain-length", Stage.FRAMING, Topic.PHASE)
@@ -54,6 +41,7 @@ def chain_length(traffic: Traffic) -> Iterator[Symptom]:
         yield Symptom("note", time, _mixed_remark(traffic) + message, (port.clock, port.latch))
 
 
+_BYTE = 8
 PAUSE = 3
 """A pause between bursts is this many times as long as any gap inside them."""
 _NO_WAIT = 2.5
@@ -75,42 +63,42 @@ def latch_in_burst(traffic: Traffic) -> Iterator[Symptom]:
 
 
 def _latches_in_bursts(traffic: Traffic, frames: FrameTable) -> Iterator[Symptom]:
-    port, clocks, whole = frames.port, frames.clock_times, frames.whole
-    # The time before each clock. The ends of the capture count as pauses.
-    gaps = np.empty(len(clocks) + 1, np.int64)
-    np.subtract(clocks[1:], clocks[:-1], out=gaps[1:-1])
-    gaps[[0, -1]] = NEVER
-    before, no_wait = _split_bursts(gaps, frames, whole)
+    port, whole = frames.port, frames.whole
+    before, no_wait = _split_bursts(frames, whole)
     if spare := traffic.frame_counter.spare_clocks:
         # A burst may hold the spare clocks too. Those alone may follow the latch.
-        longer, runs_on = _split_bursts(gaps, frames, whole + spare)
+        longer, runs_on = _split_bursts(frames, whole + spare)
         fits = (before == 0) & (longer > 0) & (longer < whole)
         before, no_wait = np.where(fits, longer, before), np.where(fits, runs_on, no_wait)
         whole = whole + spare * fits
 
     def message(hits: Mask) -> str:
         sent, length = int(before[hits][0]), int(whole[hits][0])
+        spi_busy, opened = traffic.source.spi_busy, time_of(frames.opened[hits])
+        on_spi = spi_busy(opened).any() if spi_busy else not traffic.source.is_simulated
         return (
             f"The latch comes inside a burst of clocks, after {sent:,} of {length:,}, so the "
             f"chips take a mix of two frames, {counted(length - sent, 'place')} off. Wait "
-            f"until the last bit has left before pulsing {port.latch}: an SPI buffer is empty "
-            "before its transfer ends."
+            f"until the last bit has left before pulsing {port.latch}"
+            f"{': an SPI buffer is empty before its transfer ends' if on_spi else ''}."
         )
 
     if (hits := _mistakes(traffic, frames, whole, before > 0, no_wait)).any():
-        found = traffic.at_latches(frames, hits, "warning", message, Topic.COUNT, following=1)
-        yield breaking_limits(found, port.latch, 2 * int(gaps[frames.ends[hits]].max()))
+        effects = Topic.COUNT | Topic.PULSES
+        found = traffic.at_latches(frames, hits, "warning", message, effects, following=1)
+        yield breaking_limits(found, (port.latch,), 2 * int(frames.gaps[frames.ends[hits]].max()))
 
 
-def _split_bursts(gaps: Times, frames: FrameTable, whole: Counts) -> tuple[Counts, Mask]:
+def _split_bursts(frames: FrameTable, whole: Counts) -> tuple[Counts, Mask]:
     """For each latch inside a burst of exactly one frame, the clocks before it, or else 0.
 
     Also whether the clock ran on across that latch.
     """
+    gaps = frames.gaps
     before, no_wait = np.zeros_like(whole), np.zeros(len(whole), bool)
     firsts = np.maximum(frames.ends - whole + 1, frames.starts)
     which = np.flatnonzero(firsts < frames.ends)
-    pauses = _longest(gaps, firsts[which], frames.ends[which])
+    pauses = frames.longest_gap(firsts[which], frames.ends[which])
     paused = pauses // PAUSE >= gaps[frames.ends[which]]
     which, pauses = which[paused], pauses[paused]
     if not len(which):
@@ -119,35 +107,31 @@ def _split_bursts(gaps: Times, frames: FrameTable, whole: Counts) -> tuple[Count
     offsets = np.cumsum(sizes) - sizes
     window = np.repeat(firsts[which] - offsets, sizes) + np.arange(sizes.sum())
     longest = np.flatnonzero(gaps[window] == np.repeat(pauses, sizes))
-    starts = window[longest[np.searchsorted(longest, offsets)]]
+    starts = window[longest[np.searchsorted(longest, offsets + sizes) - 1]]
     stops = starts + whole[which]
     fits = stops < len(gaps)
     which, starts, stops = which[fits], starts[fits], stops[fits]
     ends = frames.ends[which]
-    others = np.maximum(_longest(gaps, starts + 1, ends), _longest(gaps, ends + 1, stops))
+    others = np.maximum(frames.longest_gap(starts + 1, ends), frames.longest_gap(ends + 1, stops))
     alone = np.minimum(gaps[starts], gaps[stops]) // PAUSE >= np.maximum(others, gaps[ends])
     before[which] = (ends - starts) * alone
     no_wait[which] = gaps[ends] <= _NO_WAIT * others
     return before, no_wait
 
 
-def _longest(gaps: Times, starts: ClockIndices, stops: ClockIndices) -> Times:
-    """The longest gap in each range, or 0 if it is empty."""
-    if not len(starts):
-        return starts
-    longest = np.maximum.reduceat(gaps, np.column_stack([starts, stops]).ravel())[::2]
-    return np.where(starts < stops, longest, 0)
-
-
 def _mistakes(
     traffic: Traffic, frames: FrameTable, whole: Counts, split: Mask, no_wait: Mask
 ) -> Mask:
     """A controller may also pause in mid-frame, and start the next frame straight after a latch."""
-    short = split & (frames.clocks < whole)
+    clocks = frames.own_clocks
+    # Two frames that are both too short may look like one burst with a latch inside.
+    usual = _usual(clocks[1:])
+    split = split & ((clocks != usual) | (usual >= whole))
+    short: Mask = split & (clocks < whole)
     short[0] &= traffic.power_on
     # A capture that began between two bursts would have a short first frame.
     ends_on_latch = frames.ends[-1] == len(traffic.clocks(frames.port))
-    in_step = frames.clocks[0] == whole[0] and (ends_on_latch or not short.any())
+    in_step = clocks[0] == whole[0] and (ends_on_latch or not short.any())
     # Interrupts may hide many of the bursts.
     by_chance = split.sum() < min(2, len(split)) or 5 * split.sum() < len(split)
     if by_chance or in_step:
@@ -162,6 +146,39 @@ def _mistakes(
 _FEWEST_LATCHES = 4
 _TOLERANCE = 0.2
 """How far a latch may be from its place in the rhythm, as a share of the usual interval."""
+
+
+@rule("shared-bus", Stage.FRAMING, Topic.COUNT)
+def shared_bus(traffic: Traffic) -> Iterator[Symptom]:
+    """Another device's transfer between the start of a frame and its latch."""
+    frames, port = traffic.frames[traffic.port], traffic.port
+    if len(frames.foreign):
+        severity, who = "error", "Another device was selected and clocked"
+        spoilt = count_between(frames.foreign, frames.ends - frames.needed, frames.ends) > 0
+        spoilt &= frames.own_clocks >= frames.needed
+    else:
+        severity, who = "warning", f"{port.clock} ran on, as if for another device,"
+        spoilt = _in_longer_transfers(traffic, frames)
+    message = (
+        f"{who} after a frame had begun, and before its latch. The chips have no select, and shift "
+        f"on every {port.clock} edge, so they latched some of that device's data. Finish each "
+        "frame and its latch before the next transfer."
+    )
+    effects = Topic.COUNT | Topic.DATA | Topic.PULSES
+    for found in traffic.wrong_words(frames, spoilt, severity, lambda _: message, effects):
+        widest = int((frames.times - time_of(frames.opened))[spoilt].max())
+        yield breaking_limits(found, (port.latch,), widest + US)
+
+
+def _in_longer_transfers(traffic: Traffic, frames: FrameTable) -> Mask:
+    """The latches with a running clock and far too many bits, if most others have neither."""
+    long = frames.data_clocks > frames.whole + MOST_SPARE_CLOCKS
+    if frames.port.clock == traffic.pwm_clock or 2 * long.sum() > len(long) or not long.any():
+        return np.zeros_like(long)
+    rhythm = frames.longest_gap((frames.ends - _BYTE).clip(1), frames.ends)
+    running = frames.gaps[frames.ends] <= rhythm + rhythm // 4
+    inside: Mask = long & running & (2 * running.sum() <= len(running))
+    return inside
 
 
 @never_latched.finder()
@@ -210,207 +227,183 @@ def missed_latches(traffic: Traffic) -> Iterator[Symptom]:
         message = (
             f"A frame was shifted at its usual time, but {port.latch} did not pulse after it. The "
             f"next frame pushed it out, so it never reached the LEDs. Pulse {port.latch} after "
-            "each frame, and for long enough to be recorded. If those clocks were another "
+            "each frame."
+        ) + (
+            ""
+            if traffic.source.is_simulated
+            else " A brief pulse may not have been recorded. If those clocks were another "
             "device's, record its select."
         )
         found = traffic.at_latches(frames, hits, "warning", message, Topic.COUNT)
         yield replace(found, about=Topic.COUNT)
 
 
-def _wide_words(traffic: Traffic) -> Iterator[Symptom]:
-    """Each channel's value was sent in whole bytes, which would otherwise pass for padding."""
-    for register in traffic.part.registers:
-        frames, width = traffic.frames[register.serial], -(-register.width // 8) * 8
-        if register.fields == 1 or width == register.width or not frames.latches:
-            continue
-        channels, spare = register.fields * traffic.chain, width - register.width
-        hits = frames.of(register.name) & (frames.clocks >= width * channels)
-        hits &= frames.data_clocks == width * channels
-        if not hits.any():
-            continue
-        bits = sampled_data(traffic.changes, frames.port)
-        sent = bits[frames.ends[hits, None] + np.arange(-width * channels, 0)]
-        words, lost = sent.reshape(-1, width), sent[:, : spare * channels]
-        aligned = not words[:, :spare].any() or not words[:, -spare:].any()
-        if aligned and (lost.min(axis=1) < lost.max(axis=1)).any():
-            message = (
-                f"The {traffic.adjective(register)} latch came after {width * channels:,} clocks, "
-                f"with each value in {width} bits, so the values land in the wrong channels. Pack "
-                f"them into {register.width} bits each, {traffic.needs(register):,} in all."
-            )
-            yield traffic.at_latches(frames, hits, "warning", message, Topic.COUNT)
-
-
-def _repeated_latches(traffic: Traffic) -> Iterator[Symptom]:
-    """A second pulse that takes the same word again, from a controller that is still sending."""
-    for port, frames in traffic.frames.items():
-        if not len(frames.latches) or frames.clocks[1:].all():
-            continue
-        words = [(latch.register, latch.bits) for latch in frames.latches]
-        same = np.array([a == b for a, b in zip(words, [None, *words], strict=False)])
-        moves = np.searchsorted(traffic.changes.pins[port.data].times, frames.times)
-        hits = same & (frames.clocks == 0) & (moves - previous(moves, 0) <= 1)
-        hits &= ~traffic.uncounted(frames)
-        # More repeats at the end than ever before are frames whose clocks never came.
-        pulses = np.unique(frames.ends, return_counts=True)[1]
-        if pulses[-1] > pulses[:-1].max(initial=2):
-            hits &= frames.ends < frames.ends[-1]
-        if hits.any():
-            message = (
-                f"{port.latch} pulsed again after 0 clocks, so the chips took the same word again. "
-                f"Pulse {port.latch} once a frame, and look for ringing on it."
-            )
-            # If most frames have it, the firmware does it on purpose, and it does no harm.
-            habit = 2 * len(np.unique(frames.ends[hits])) > max(len(pulses), 2)
-            severity = "note" if habit else "warning"
-            yield traffic.at_latches(frames, hits, severity, message, Topic.COUNT)
-
-
-_BYTE = 8
+@uncertain.finder()
+def latch_after_every_chip(traffic: Traffic) -> Iterator[Symptom]:
+    """Regular bursts of frames in quick succession may be single frames of a longer chain."""
+    frames = traffic.frames[traffic.port]
+    which = np.flatnonzero(frames.of(frames.registers[0].name) & (frames.own_clocks > 0))
+    if traffic.chain_given or not traffic.trace.timed or len(which) < 2:
+        return
+    times = frames.times[which]
+    sending = np.median(times - frames.clock_times[(frames.ends - frames.own_clocks)[which]])
+    rests = np.flatnonzero(np.diff(times, append=traffic.trace.end) > PAUSE * sending)
+    size = _usual(np.diff(rests, prepend=-1))
+    if size < 2 or (frames.own_clocks[which[1:]] > frames.whole[which[1:]] + 1).any():
+        return
+    # Firmware that latches after each change of one LED lights nothing that it does not mean.
+    words = [frames.latches[number].bits.value for number in which.tolist()]
+    stray = [
+        which[at]
+        for before, rest in pairwise(rests.tolist())
+        for at in range(before + 1, rest)
+        if rest - before == size and words[at] & ~(words[before] | words[rest])
+    ]
+    if stray:
+        chain, unit = size * traffic.chain, "byte" if frames.whole[0] == _BYTE else "frame"
+        message = (
+            f"The chain was guessed to be {counted(traffic.chain, 'chip')}, but "
+            f"{frames.port.latch} pulses after every {unit}, {size} times in a row. If there are "
+            f"{chain} chips, give --chain {chain}, and pulse {frames.port.latch} only after the "
+            f"last {unit}."
+        )
+        hits = np.isin(np.arange(len(frames.times)), stray)
+        severity = "warning" if frames.shown[hits].any() else "note"
+        yield replace(traffic.at_latches(frames, hits, severity, message), about=Topic.COUNT)
 
 
 @rule("bit-count", Stage.FRAMING, Topic.COUNT)
 def bit_count(traffic: Traffic) -> Iterator[Symptom]:
-    if not traffic.source.fills_whole_chips:
-        return
-    yield from _wide_words(traffic)
-    yield from _repeated_latches(traffic)
-    for register in traffic.part.registers:
+    for register in traffic.part.registers if traffic.source.fills_whole_chips else ():
         frames = traffic.frames[register.serial]
-        if not len(frames.timestamps) or not traffic.seen(frames.port.clock, frames.port.latch):
+        if not frames.latches or not traffic.seen(frames.port.clock, frames.port.latch):
             continue
         checked = frames.of(register.name) & ~traffic.uncounted(frames)
         # A latch before any clock is the pin coming to rest. `unwritten` tells if that shows.
         checked[0] &= frames.ends[0] > 0 and not _first_may_be_cut(traffic, frames, register)
-        if checked.any():
-            meant = _without_spare_clock(traffic, frames) * checked
-            usual = _usual_fraction(traffic, register, meant)
-            yield from _too_few(traffic, frames, register, checked, usual)
-            yield from _too_many(traffic, frames, register, meant, usual)
+        checked &= ~_repeats(frames)
+        yield from _wide_words(traffic, frames, register, frames.of(register.name))
+        yield from _too_few(traffic, frames, register, checked)
+        yield from _too_many(traffic, frames, register, checked)
 
 
-def _without_spare_clock(traffic: Traffic, frames: FrameTable) -> Counts:
-    """The data clocks, less the spare clock that a chip allows, unless that plainly comes last."""
-    meant, spare = frames.data_clocks, traffic.frame_counter.spare_clocks
-    if not spare:
-        return meant
-    extra = meant == frames.needed + spare
-    clocks, firsts, ends = frames.clock_times, frames.ends[extra] - meant[extra], frames.ends[extra]
-    first, second = (clocks[firsts + n + 1] - clocks[firsts + n] for n in (0, 1))
-    last, before_last = (clocks[ends - n] - clocks[ends - n - 1] for n in (1, 2))
-    set_apart = (last > 2 * before_last) & (4 * first <= 5 * second)
-    if 2 * np.count_nonzero(set_apart) > len(set_apart):
-        extra[extra] = ~set_apart
-    return np.where(extra, frames.needed, meant)
+def _repeats(frames: FrameTable) -> Mask:
+    """The pulses that take the same word again, with no new data on its way. They do no harm."""
+    repeats: Mask = frames.clocks == 0
+    if repeats.any():
+        words = [(latch.register, latch.bits) for latch in frames.latches]
+        moves = Frames.between(frames.changes.pins[frames.port.data].times, frames.times).clocks
+        repeats &= np.fromiter(map(eq, words, [None, *words]), bool) & (moves <= 1)
+    return repeats
 
 
-def _usual_fraction(traffic: Traffic, register: Register, clocks: Counts) -> int | None:
-    """The clocks that most frames have, if the chain was guessed and they fill no whole chips."""
-    lengths, often = np.unique(clocks[clocks > 0], return_counts=True)
-    if (
-        traffic.chain_given
-        or register.bits < register.stride
-        or 2 * often.max(initial=0) <= often.sum()
-    ):
-        return None
-    usual = int(lengths[often.argmax()])
-    return usual if usual % register.stride else None
+def _usual(counts: Counts) -> int:
+    """The count that more than half of these have, or else 0."""
+    lengths, often = np.unique(counts[counts > 0], return_counts=True)
+    return int(lengths[2 * often > often.sum()].sum())
+
+
+def _wide_words(
+    traffic: Traffic, frames: FrameTable, register: Register, checked: Mask
+) -> Iterator[Symptom]:
+    """Each channel's value was sent in whole bytes, which would otherwise pass for padding."""
+    width, spare = padded_width(register), traffic.frame_counter.spare_clocks
+    clocks = width * register.fields * traffic.chain
+    hits = checked & (frames.data_clocks >= clocks) & (frames.data_clocks <= clocks + spare)
+    if has_wide_words(frames, register, hits, clocks):
+        message = (
+            f"The {traffic.adjective(register)} latch came after {clocks:,} clocks, with each "
+            f"value in a {width}-bit word, so the values land in the wrong channels. Pack them "
+            f"into {register.width} bits each, {traffic.needs(register):,} in all."
+        )
+        yield traffic.at_latches(frames, hits, "warning", message, Topic.COUNT)
 
 
 def _too_few(
-    traffic: Traffic, frames: FrameTable, register: Register, checked: Mask, usual: int | None
+    traffic: Traffic, frames: FrameTable, register: Register, checked: Mask
 ) -> Iterator[Symptom]:
-    need, clocks = traffic.needs(register), traffic.filling_clocks(frames)
-    short = checked & (clocks < need)
+    need, clocks, latch = traffic.needs(register), traffic.filling_clocks(frames), frames.port.latch
+    usual, channels = _usual(clocks[checked]), register.fields * traffic.chain
+    # A board may have LEDs on its first channels only, and be sent just the bytes for those.
+    is_deliberate = usual % _BYTE == 0 and usual % register.width < _BYTE < usual // 3
+    is_deliberate &= usual % register.stride > 0 and usual != need - channels
 
     def describe(short: Mask) -> str:
-        first = int(short.argmax())
-        count = int(clocks[first])
-        if count < frames.clocks[first]:
-            count = min(count, int(frames.data_clocks[first]) or count)
+        count, first = int(clocks[short][0]), int(short.argmax())
         what = counted(count, "clock" if count == frames.clocks[first] else "data clock")
         chips = "1 chip needs" if traffic.chain == 1 else f"{traffic.chain:,} chips need"
-        message = (
-            f"The {traffic.adjective(register)} latch came after {what}"
+        cure = "Send a whole frame before each latch."
+        if register.fields > 1 and count == need - channels:
+            cure = f"Send {register.width} bits a channel, not {register.width - 1}."
+        elif count == usual == _BYTE and need > 2 * _BYTE:
+            cure = f"Pulse {latch} once after the whole frame, not after every byte."
+        if count == usual:
+            cure += _no_whole_chips(traffic, register, count)
+        return (
+            f"{_mixed_remark(traffic)}The {traffic.adjective(register)} latch came after {what}"
             f"{_others(clocks[short])}, and {chips} {need:,}, so "
-            f"{_unfilled_chips(traffic, register, count)} took leftover bits. "
+            f"{_leftovers(traffic, register, count)}. {cure}{traffic.short_frame_hint(count)}"
         )
-        if count == 0 and not short[0]:
-            message += f"Pulse {frames.port.latch} once a frame, and look for ringing on it."
-        elif register.fields > 1 and count == need - register.fields * traffic.chain:
-            message += f"Send {register.width} bits a channel, not {register.width - 1}."
-        elif count == usual:
-            message += (
-                f"Send a whole frame before each latch.{_no_whole_chips(traffic, register, count)}"
-            )
-        else:
-            message += "Send a whole frame before each latch."
-        return _mixed_remark(traffic) + message + traffic.short_frame_hint(count)
 
-    on_off = register.fields == 1 and register.name != traffic.part.electrical.trim
+    short = checked & (clocks < need)
+    if register.fields > 1:
+        severity = "warning" if is_deliberate and (clocks[short] == usual).all() else "error"
+    else:
+        severity = "error" if register.name == traffic.part.electrical.trim else "warning"
     # If there was data, then it was lost with the missing clocks.
     explains = Topic.DATA if len(traffic.changes.pins[frames.port.data].times) else Topic.NONE
-    if short.any():
-        yield traffic.at_latches(
-            frames, short, "warning" if on_off else "error", describe, explains
-        )
+    yield from traffic.wrong_words(frames, short, severity, describe, explains)
 
 
 def _too_many(
-    traffic: Traffic, frames: FrameTable, register: Register, meant: Counts, usual: int | None
+    traffic: Traffic, frames: FrameTable, register: Register, checked: Mask
 ) -> Iterator[Symptom]:
+    meant, clock = frames.data_clocks * checked, frames.port.clock
     # A register that is narrower than a chip's word may be sent as a whole word.
-    whole = register.stride * traffic.chain
-    spare = meant - np.where(meant >= whole, whole, traffic.needs(register))
+    spare = meant - np.where(meant >= frames.whole, frames.whole, frames.needed)
     # With a guessed chain, extra clocks may mean more chips and short frames.
-    most = np.where(meant == usual, register.stride - 1, MOST_SPARE_CLOCKS)
-    long = (spare >= 1) & (spare <= most)
-    long[0] &= not (spare[0] == 1 and _comes_to_rest(traffic, frames))
+    in_doubt = (
+        (meant == _usual(meant)) & (register.bits == register.stride) & (not traffic.chain_given)
+    )
+    long = (spare > 0) & (spare <= np.where(in_doubt, register.stride - 1, MOST_SPARE_CLOCKS))
+    if not long.any():
+        return
+    ends, gaps = frames.ends[long], frames.gaps
+    # Extra clocks do no harm if they come first. A pause between them and the frame shows that.
+    first = ends - meant[long] + spare[long]
+    harmless = gaps[first] // 2 > frames.longest_gap(first + 1, ends)
+    # So does the spare clock that some chips allow, unless that usually stands apart at the end.
+    comes_last = gaps[ends - 1] // 2 > np.maximum(gaps[ends - 2], gaps[first])
+    allowed = spare[long] <= traffic.frame_counter.spare_clocks
+    long[long] = ~harmless & ~(allowed & (2 * comes_last.sum() <= len(comes_last)))
+    # In SPI mode 3 the very first clock is the pin rising to its idle level.
+    initial, edges = traffic.changes.pins[clock]
+    long[0] &= spare[0] > 1 or initial or not np.searchsorted(edges, frames.times[0]) & 1
 
     def describe(long: Mask) -> str:
-        first = int(long.argmax())
-        count, clocks = int(spare[first]), int(meant[first])
-        message = (
-            f"The {traffic.adjective(register)} latch came after {clocks:,} data clocks, "
-            f"{count} too many for {counted(traffic.chain, 'chip')}{_others(spare[long])}. "
-            f"If the extra came last, every bit sits {counted(count, 'place')} too high."
+        count, clocks = int(spare[long][0]), int(meant[long][0])
+        cure = f" Look for a stray edge on {clock}."
+        return (
+            f"{_mixed_remark(traffic)}The {traffic.adjective(register)} latch came after "
+            f"{clocks:,} data clocks, {count} too many for {counted(traffic.chain, 'chip')}"
+            f"{_others(spare[long])}. If the extra came last, every bit sits "
+            f"{counted(count, 'place')} too high."
+            f"{_no_whole_chips(traffic, register, clocks) if count > MOST_SPARE_CLOCKS else cure}"
         )
-        if count > MOST_SPARE_CLOCKS:
-            message += _no_whole_chips(traffic, register, clocks)
-        else:
-            message += _stray_edge(traffic, frames, first)
-        return _mixed_remark(traffic) + message
 
-    if long.any():
-        yield traffic.at_latches(frames, long, "warning", describe)
-
-
-def _comes_to_rest(traffic: Traffic, frames: FrameTable) -> bool:
-    """Whether the first clock is only the pin rising to its idle level, as in SPI mode 3."""
-    initial, times = traffic.changes.pins[frames.port.clock]
-    if initial or not np.searchsorted(times, frames.times[0]) & 1:
-        return False
-    first, second = times[1:4:2] - times[:3:2]
-    return bool(5 * abs(first - second) > second)
+    yield from traffic.wrong_words(frames, long, "warning", describe)
 
 
 def _no_whole_chips(traffic: Traffic, register: Register, clocks: int) -> str:
+    """Other lengths of chain, and other chips, for a guess that the usual frame does not fit."""
     fewer, spare = divmod(clocks, register.stride)
+    if traffic.chain_given or not spare or register.bits < register.stride:
+        return ""
     text = f" {counted(clocks, 'clock')} {'is' if clocks == 1 else 'are'} no whole number of chips."
     if fewer and spare > MOST_SPARE_CLOCKS:
         text += f" If the first {spare} are padding, say --chain {fewer}."
-    return text + other_part_hint(traffic.part, clocks)
-
-
-def _stray_edge(traffic: Traffic, frames: FrameTable, number: int) -> str:
-    clock = frames.port.clock
-    edges = traffic.changes.pins[clock].times[2 * frames.starts[number] : 2 * frames.ends[number]]
-    widths = np.diff(edges)
-    at = int(widths.argmin())
-    if SPIKE_RATIO * widths[at] > np.median(widths[at % 2 :: 2]):
-        return f" Look for a stray edge on {clock}."
-    width = format_time(widths[at])
-    return f" {clock} has a spike of {width} at {format_time(edges[at])}: look for a glitch there."
+    has_pwm = traffic.pwm_clock and traffic.periods.counts.max(initial=0) > clocks
+    return text if has_pwm else text + other_part_hint(traffic.part, clocks)
 
 
 def _first_may_be_cut(traffic: Traffic, frames: FrameTable, register: Register) -> bool:
@@ -433,10 +426,18 @@ def _others(counts: Counts) -> str:
     return "" if least == most else f" (at other times {least:,} to {most:,})"
 
 
-def _unfilled_chips(traffic: Traffic, register: Register, clocks: int) -> str:
-    """The chips that so few clocks leave without all of their bits."""
-    first = max((clocks - register.bits) // register.stride + 1, 0)
-    last = traffic.chain - 1
-    if first == last:
-        return f"chip {first}"
-    return f"chips {first} {'and' if last == first + 1 else 'to'} {last}"
+def _leftovers(traffic: Traffic, register: Register, clocks: int) -> str:
+    """The chips and outputs that so few clocks leave without all of their bits."""
+    first, last = max((clocks - register.bits) // register.stride + 1, 0), traffic.chain - 1
+    chips = f"chips {first} {'and' if last == first + 1 else 'to'} {last}"
+    text = f"{f'chip {first}' if first == last else chips} took leftover bits"
+    channels = traffic.part.channels
+    if register.name == traffic.part.electrical.trim and register.fields == 1:
+        return text
+    lowest = max(clocks - first * register.stride, 0) * channels // register.bits
+    outputs = f"OUT{lowest}" + f" to OUT{channels - 1}" * (lowest < channels - 1)
+    return (
+        f"{text} in {outputs}"
+        if first == last or not lowest
+        else f"{text} (chip {first} in {outputs})"
+    )

@@ -1,14 +1,15 @@
 """Why no LED lights: the enable, the data, or a current of zero."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 
 import numpy as np
 
-from tlcemu.check.table import Reach, Rule, Stage, Symptom, Topic, rule
+from tlcemu.check.table import Reach, Rule, Stage, Symptom, Topic, as_loud_as_effects, rule
 from tlcemu.check.traffic import Traffic
-from tlcemu.decode.arrays import Mask
+from tlcemu.decode.arrays import Mask, count_between, next_from, time_within
 from tlcemu.model.bits import word_fields
 from tlcemu.parts import Register
 from tlcemu.trace import (
@@ -20,6 +21,8 @@ from tlcemu.units import counted, format_time, listed
 
 UNSHOWN_FRAMES = 3
 """So many frames after the outputs were last enabled are more than a controller's start-up."""
+_GLOW = 0.05
+"""LEDs that show passing bits for this share of the lit time glow plainly."""
 _HABIT = 3
 """Two dark frames are enough after this many lit ones, or if frames go on at their usual pace."""
 
@@ -47,10 +50,6 @@ class DisplayedFrames:
         moves = np.searchsorted(blanking.times, self.ends) > flips
         enabled: Mask = (self.starts < self.ends) & (moves | (flips & 1 == blanking.initial))
         return enabled
-
-
-latch_open = Rule("latch-open", Stage.PROTOCOL, Topic.PULSES)
-"""Each family with a transparent latch finds this in its own way."""
 
 
 @rule("never-enabled", Stage.WIRING, Topic.ENABLE | Topic.ABSENCE)
@@ -151,7 +150,7 @@ def all_zeros(traffic: Traffic) -> Iterator[Symptom]:
     cause = (
         f"{port.data} does go high, but not for the clocks that fill the chain before a latch."
         if initial or len(toggles)
-        else f"{port.data} is never high: check that wire, its probe and the firmware's pin number."
+        else f"{port.data} is never high. {traffic.check_wiring(port.data)}"
     )
     message = f"Every {shown.register.title} latch takes all zeros, so no LED lights. {cause}"
     # One frame of zeros may be meant to clear a display that was lit when the capture began.
@@ -197,3 +196,63 @@ def _nonzero(traffic: Traffic, register: Register, words: list[int]) -> Mask:
     values = word_fields([reduce(or_, words, 0)], register.width, count)
     nonzero: Mask = values.reshape(traffic.chain, -1) > 0
     return nonzero
+
+
+@rule("latch-open", Stage.PROTOCOL, Topic.PULSES | Topic.ENABLE)
+def latch_open(traffic: Traffic) -> Iterator[Symptom]:
+    """Clocks come while a level latch is open, so the register follows each of them (A2, D5)."""
+    port, frames = traffic.port, traffic.frames[traffic.port]
+    if not frames.is_level_latch or not traffic.seen(port.clock, port.latch):
+        return
+    latch, blank, clocks = port.latch, traffic.part.blanking.name, frames.clock_times
+    meant, late = frames.data_clocks, frames.open_clocks
+    is_whole = (meant - late == frames.whole) | (meant == frames.clocks - late) & (
+        meant >= frames.whole
+    )
+    spoilt = (late > 0) & is_whole
+
+    def message(hits: Mask) -> str:
+        return (
+            f"{latch} is high after a whole frame, so the latch is open, and "
+            f"{counted(int(late[hits][0]), 'more clock')} on {port.clock} moved the word on the "
+            f"LEDs. Take {latch} low straight after each frame, and keep it low."
+        )
+
+    for found in traffic.wrong_words(frames, spoilt, "warning", message, Topic.COUNT):
+        yield replace(found, with_effects=as_loud_as_effects)
+
+    starts, stops = traffic.changes.pins[latch].clock_ranges(1, clocks)
+    keep = (stops - starts > 1) & ~np.isin(stops, frames.ends[spoilt])
+    starts, stops = clocks[starts[keep]], clocks[stops[keep] - 1]
+    # The datasheet of a chip with a PWM forbids this, and a passing value can leave an LED on.
+    enabled = (starts, stops) if traffic.pwm_clock or not len(starts) else traffic.enabled_spans()
+    if not (passing := time_within(enabled, starts, stops)).any():
+        return
+    share, is_inverted = passing.sum() / (enabled[1] - enabled[0]).sum(), _is_inverted(traffic)
+    effect, cure = "the LEDs show every step", f"Keep {latch} low, or {blank} high, while shifting."
+    if traffic.pwm_clock:
+        effect, cure = "the register follows every step", f"Pulse {latch} only between frames."
+    elif traffic.trace.timed:
+        effect += f", for {share:.1%} of the lit time"
+    if is_inverted:
+        cure = f"{latch} is low only briefly after each frame, so it looks inverted: pulse it high."
+    text = f"{latch} is high while a frame is shifted in, so the latch is open and {effect}. {cure}"
+    starts, stops = starts[passing > 0], stops[passing > 0]
+    yield Symptom(
+        "warning" if share >= _GLOW or is_inverted else "note",
+        starts,
+        text,
+        (*port.inputs, blank),
+        (int(starts[0]), int(stops[0])),
+        explains=(Reach(Topic.MODE | Topic.TRIM | Topic.ENABLE, (latch,)),) if is_inverted else (),
+    )
+
+
+def _is_inverted(traffic: Traffic) -> bool:
+    """Whether no clock comes while the latch pin is low, and it is low for little of the pause."""
+    pin, clocks = traffic.changes.pins[traffic.port.latch], traffic.clocks()
+    falls, rises = pin.edges(0), pin.edges(1)[1 - pin.initial :]
+    falls = falls[: len(rises)]
+    waits = np.minimum(next_from(clocks, rises), traffic.trace.end) - rises
+    brief = rises - falls < waits
+    return bool(2 * brief.sum() > len(brief) > 1 and not count_between(clocks, falls, rises).any())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlcemu.check.rules.timing import breaking_limits
-from tlcemu.check.table import Per, Reach, Rule, Stage, Symptom, Topic, rule
+from tlcemu.check.table import Per, Reach, Rule, Stage, Symptom, Topic, as_loud_as_effects, rule
 from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Traffic, frames_reach
 from tlcemu.decode.arrays import Counts, Mask, among
 from tlcemu.decode.frames import Frames, FrameTable
@@ -61,11 +61,16 @@ def unintended_spikes(traffic: Traffic, pulses: Pulses, brief: Mask) -> Mask:
     odd: Mask = (pulses.widths < min(row.min_ps for row in limits) // 2) & limited
     for port, frames in traffic.frames.items():
         if pin == port.latch:
-            odd |= ~_end_frames(traffic, pulses)
+            odd = ~_end_frames(traffic, pulses)
         elif pin == port.clock:
             spare = np.append(frames.data_clocks - frames.whole, 0)
             too_many = (spare > 0) & (spare <= MOST_SPARE_CLOCKS)
-            odd |= too_many[np.searchsorted(frames.times, pulses.starts)]
+            # In a frame with the right count, it is one of the frame's own pulses, cut short.
+            frame, is_exact = (
+                np.searchsorted(frames.times, pulses.starts),
+                frames.clocks == frames.whole,
+            )
+            odd = odd & ~np.append(is_exact, False)[frame] | too_many[frame]
             odd[brief] |= _amid_data(traffic, frames, pulses.starts[brief])
     return odd & brief
 
@@ -145,41 +150,36 @@ def _ringing(traffic: Traffic) -> Iterator[Symptom]:
         width, reach = int(widths[1::2].max()), 2 * MOST_REBOUNDS * int(widths.max())
         message = (
             f"{port.clock} rings: {len(rises):,} of its {len(traffic.clocks(port)):,} rises "
-            f"are rebounds of {format_time(width)} or less. If the chips saw them, they shifted "
-            "extra bits, as listed above: shorten the wire, or put a resistor in series. If only "
-            f"the probe did, run again with --glitch {width / NS:.12g}ns."
+            f"are rebounds of {format_time(width)} or less. {_cure(traffic, width)}"
         )
         start = int(times[edges[0] - 1])
         span = start, min(start + reach, traffic.trace.end)
         explains = (Reach(Topic.PHASE | Topic.DATA),)
         found = Symptom("warning", rises, message, (port.clock,), span, explains=explains)
-        yield _spoiling_frames(traffic, breaking_limits(found, port.clock, reach))
+        yield _with_effects(traffic, found, reach)
 
 
-def _spoiling_frames(traffic: Traffic, glitch: Symptom) -> Symptom:
-    """Lets a glitch explain the frames that it is in. One on a latch pin spoils the next too."""
+def _with_effects(traffic: Traffic, glitch: Symptom, within: int) -> Symptom:
+    """Lets a glitch explain the limits near it and its frame. On a latch pin, the next one too."""
     explains = list(glitch.explains)
     for port, frames in traffic.frames.items():
         if {port.clock, port.latch} & set(glitch.pins):
             hit = np.atleast_1d(np.searchsorted(frames.times, glitch.times))
             hit = np.append(hit, hit + 1) if port.latch in glitch.pins else hit
-            # No glitch is so regular as to give most frames the same count.
+            # No glitch is so regular as to make most frames short by the same count.
             lengths, often = np.unique(frames.clocks[frames.clocks > 0], return_counts=True)
             regular = np.isin(frames.clocks, lengths[(2 * often > often.sum()) & (often > 2)])
+            regular &= frames.clocks < frames.needed
             hit = hit[hit < len(regular)]
             explains.append(frames_reach(frames, hit[~regular[hit]], Topic.COUNT | Topic.MODE))
 
-    def with_counts(cause: Symptom, effects: list[Symptom]) -> Iterator[Symptom]:
-        yield from glitch.with_effects(cause, effects) if glitch.with_effects else [cause]
-        for effect in effects:
-            # The glitch is the warning. A wrong count only tells what came of it.
-            count, _, _ = effect.message.partition(". ")
-            if "latch came after" in count:
-                severity = "note" if effect.severity == "warning" else effect.severity
-                message = f"{count}. Each such frame has a glitch in it."
-                yield replace(effect, severity=severity, message=message)
+    def as_loud(glitch: Symptom, effects: list[Symptom]) -> Symptom:
+        # Spikes on two pins at once are crosstalk, and no set-up or hold time lies between them.
+        real = [e for e in effects if not e.limit or len(set(e.pins) & set(glitch.pins)) < 2]
+        return as_loud_as_effects(glitch, real, Topic.WIDTH | Topic.SKEW | Topic.COUNT)
 
-    return replace(glitch, explains=tuple(explains), with_effects=with_counts)
+    glitch = replace(glitch, explains=tuple(explains), with_effects=as_loud)
+    return breaking_limits(glitch, glitch.pins, within)
 
 
 SAMPLES_A_CLOCK = 4
@@ -235,7 +235,7 @@ def short_pulses(traffic: Traffic) -> Iterator[Symptom]:
             _add(glitches, name, starts[np.isin(starts, elsewhere)])
         size = f"{format_time(widest)} or less" if widest else f"one sample ({format_time(sample)})"
         width = widest or max(widest_single, traffic.one_sample)
-        yield _spoiling_frames(traffic, _glitch(glitches, size, width))
+        yield _with_effects(traffic, _glitch(traffic, glitches, size, width), 4 * width)
     if rate:
         yield from _undersampled(traffic, rate, brief, glitches)
 
@@ -274,18 +274,20 @@ def _add(hits: Hits, pin: str, starts: Times) -> None:
         hits[pin] = np.concatenate([hits.get(pin, starts[:0]), starts])
 
 
-def _glitch(glitches: Hits, size: str, width: int) -> Symptom:
-    counts = listed([f"{len(times):,} on {name}" for name, times in glitches.items()], 8)
-    message = (
-        f"Pulses of {size}: {counts}. If the probe made them, other findings may be false: try "
-        f"--glitch {width / NS:.12g}ns. If not, stop the ringing."
+def _cure(traffic: Traffic, width: int) -> str:
+    if traffic.source.is_simulated:
+        return "The chips act on every edge, however brief. Write each level once."
+    return (
+        "If the chips saw them, they acted on each, as listed above: stop the ringing with a "
+        "shorter wire, or a resistor in series. If only the probe did, run again with --glitch "
+        f"{width / NS:.12g}ns."
     )
-    found = _symptom("warning", glitches, width, message)
-    # Spikes on two pins at once are crosstalk, and no set-up or hold time lies between them.
-    times = np.sort(found.times)
-    together = np.flatnonzero(np.diff(times) <= width)
-    crosstalk = Reach(Topic.SKEW, found.pins, (times[together + 1], times[together] + width))
-    return replace(found, explains=(crosstalk,) if len(glitches) > 1 else ())
+
+
+def _glitch(traffic: Traffic, glitches: Hits, size: str, width: int) -> Symptom:
+    counts = listed([f"{len(times):,} on {name}" for name, times in glitches.items()], 8)
+    message = f"Pulses of {size}: {counts}. {_cure(traffic, width)}"
+    return _symptom("warning", glitches, width, message)
 
 
 def _symptom(severity: str, hits: Hits, width: int, message: str) -> Symptom:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tlcemu.check.rules.floating import floating_inputs
 from tlcemu.check.rules.lights import all_zeros
+from tlcemu.check.rules.pwm import FLICKER_HZ, STEADY_HZ
 from tlcemu.check.table import Per, Reach, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask
@@ -22,12 +23,10 @@ SIMULTANEOUS = 20 * NS
 """A ghost this short is the skew between pins that were meant to change together."""
 VISIBLE_SHARE = 0.001
 """Of the mean lit time of a row. On a screen that is level 3 of 255."""
-BRIEF_FLASH = 10 * MS
+UNNOTICED = 10 * MS
 """Wrong light that comes once, and for less than this, goes unnoticed."""
 FEW_TURNS = 3
 """In a capture with no more turns than this, a ghost has had no chance to repeat."""
-FLICKER_HZ = 45
-STEADY_HZ = 100
 STEP = 80 * MS
 """The eye follows steps this long one by one, so they may be an animation."""
 OVERLIT = 4
@@ -74,7 +73,7 @@ def floating_rows(traffic: Traffic) -> Iterator[Symptom]:
         f"any row may light. The picture shows that time as dark. Drive {them} before enabling "
         "the outputs."
     )
-    is_brief = len(times) == 1 and lit[floats].sum() < min(BRIEF_FLASH, lit.sum() / 2)
+    is_brief = len(times) == 1 and lit[floats].sum() < min(UNNOTICED, lit.sum() / 2)
     explains = () if is_brief else (Reach(Topic.ROWS),)
     yield Symptom(
         "note" if is_brief else "warning", times, message, tuple(names), explains=explains
@@ -289,7 +288,7 @@ def ghosting(traffic: Traffic) -> Iterator[Symptom]:
         message += " It does not show yet, because these rows have the same data."
     elif not traffic.seen(blank):
         message = f"If {blank} is tied low, t{message[1:]}"
-    elif len(times) > 1 or len(spans) <= FEW_TURNS or length[ghosts].sum() > BRIEF_FLASH:
+    elif len(times) > 1 or len(spans) <= FEW_TURNS or length[ghosts].sum() > UNNOTICED:
         severity = "warning"
     interval = visits.first[ghosts[0]]
     span = int(bounds[interval]), int(bounds[interval + 1])

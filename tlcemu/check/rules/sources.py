@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from tlcemu.check.finding import SEVERITIES
-from tlcemu.check.table import Per, Reach, Rule, Stage, Symptom, Topic, rule
+from tlcemu.check.table import Per, Reach, Rule, Stage, Symptom, Topic, as_loud_as_effects, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.units import listed
 
@@ -22,12 +21,12 @@ def cut_short(traffic: Traffic) -> Iterator[Symptom]:
         "The recorder had to stop here, which is no fault of the controller's.",
     )
 
-    def too_soon(cut: Symptom, absent: list[Symptom]) -> Iterator[Symptom]:
+    def too_soon(cut: Symptom, absent: list[Symptom]) -> Symptom:
         rules = [each.rule.name for each in absent if each.rule and each.severity != "note"]
         message = (
             f"{stop} That is too soon to rule out {listed([*dict.fromkeys(rules)])}. Record again."
         )
-        yield replace(cut, severity="warning", message=message) if rules else cut
+        return replace(cut, severity="warning", message=message) if rules else cut
 
     if traffic.source.stopped_early:
         yield Symptom("warning", end, f"{traffic.source.stopped_early} {_UNCHECKED}")
@@ -37,9 +36,8 @@ def cut_short(traffic: Traffic) -> Iterator[Symptom]:
 
 
 def _floats_every_pin(restart: Symptom) -> Symptom:
-    def as_loud(restart: Symptom, floats: list[Symptom]) -> Iterator[Symptom]:
-        severity = min((each.severity for each in (restart, *floats)), key=SEVERITIES.index)
-        yield replace(restart, severity=severity, pins=sum((each.pins for each in floats), ()))
+    def as_loud(restart: Symptom, floats: list[Symptom]) -> Symptom:
+        return replace(as_loud_as_effects(restart, floats), pins=sum((f.pins for f in floats), ()))
 
     times = np.atleast_1d(restart.times)
     explains = (Reach(Topic.FLOATING, spans=(times, times)),)
@@ -51,3 +49,24 @@ Rule("pin-conflict", Stage.RECORDING)
 Rule("floating-ss", Stage.RECORDING)
 Rule("spi-asleep", Stage.RECORDING, on_event=partial(replace, explains=(Reach(Topic.ABSENCE),)))
 Rule("script-blocked", Stage.RECORDING)
+
+
+@rule("pin-overridden", Stage.RECORDING, scope=Per.CAPTURE)
+def pin_overridden(traffic: Traffic) -> Iterator[Symptom]:
+    """The firmware writes a pin that a peripheral has taken over."""
+    for pin, owner, times, chip_pins in traffic.source.ignored_writes:
+        if len(times) < 2:
+            continue  # One write sets a resting level, or a pull-up.
+        message = f"The firmware writes {pin}, but that pin is {owner}, so the writes do nothing."
+        # A well-known library writes a spare clock that is lost, and its frames still arrive.
+        if chip_pins and all(len(traffic.edges(each)) > len(times) for each in chip_pins):
+            yield Symptom("note", times, message, chip_pins)
+            continue
+        yield Symptom(
+            "warning",
+            times,
+            f"{message} Use another pin, or turn that peripheral off.",
+            chip_pins,
+            explains=(Reach(Topic.ANY, chip_pins),) if chip_pins else (),
+            with_effects=as_loud_as_effects,
+        )

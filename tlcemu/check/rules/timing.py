@@ -1,13 +1,25 @@
 """The datasheet's timing limits, straight from the part's table."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from tlcemu.check.table import RULES, Per, Reach, Rule, Stage, Symptom, Topic, rule
+from tlcemu.check.table import (
+    RULES,
+    Per,
+    Reach,
+    Rule,
+    Stage,
+    Symptom,
+    Topic,
+    as_loud_as_effects,
+    rule,
+)
 from tlcemu.check.traffic import Traffic
+from tlcemu.decode.arrays import NEVER, count_between
 from tlcemu.parts import Edge, Limit, Role, rise
 from tlcemu.trace import (
     Times,
@@ -50,24 +62,53 @@ def limits(traffic: Traffic) -> Iterator[Symptom]:
     for violations in by_symbol.values():
         worst = _total(violations)
         found = _symptom(worst.limit.severity, worst, _message(traffic, worst))
-        yield replace(found, limit=worst.limit.symbol, rule=RULES[worst.limit.rule])
+        found = replace(found, limit=worst.limit.symbol, rule=RULES[worst.limit.rule])
+        if found.rule is clock_rate:
+            # A clock that is too fast leaves too little time for all that depends on it.
+            clocks = tuple({violation.limit.after.pin for violation in violations})
+            found = replace(found, explains=(Reach(Topic.WIDTH, clocks),))
+            found = breaking_limits(found, clocks, 2 * worst.limit.min_ps)
+        yield found
+    yield from _blanking_race(traffic, by_symbol)
 
 
-def breaking_limits(cause: Symptom, pin: str, within: int) -> Symptom:
-    """Lets a cause explain the limits of a pin that break near it. It then becomes an error."""
+def _blanking_race(traffic: Traffic, broken: Collection[str]) -> Iterator[Symptom]:
+    """Edges of the blanking pin at the very instant, or in the very sample, of a PWM clock."""
+    pins = traffic.part.blanking.name, traffic.pwm_clock or ""
+    rows = [row for row in traffic.part.limits if {row.after.pin, row.before.pin} == set(pins)]
+    if not rows or any(row.symbol in broken for row in rows) or not _is_measured(traffic, rows[0]):
+        return
+    clocks = traffic.changes.times(rise(pins[1]))
+    edges = [row.after if row.after.pin == pins[0] else row.before for row in rows]
+    times = np.concatenate([traffic.changes.times(edge) for edge in edges])
+    if traffic.in_scope(*pins) and len(times := times[count_between(clocks, times, times + 1) > 0]):
+        message = (
+            f"{pins[0]} changes as {pins[1]} rises, which leaves no time for "
+            f"{listed([row.symbol for row in rows])} ({traffic.part.cite(rows[0].source)}). That "
+            f"may cost a clock, and users report whole dark periods. Move {pins[0]} as {pins[1]} "
+            "falls."
+        )
+        yield Symptom("note", times, message, pins, None, rows[0].symbol, RULES[rows[0].rule])
 
-    def with_limits(cause: Symptom, effects: list[Symptom]) -> Iterator[Symptom]:
-        if symbols := [effect.limit for effect in effects if effect.limit]:
-            message = f"{cause.message} This also breaks {listed(symbols)}."
-            cause = replace(cause, severity="error", message=message)
-        yield cause
 
+def measure_margins(traffic: Traffic, worst: dict[str, Violation]) -> None:
+    """Lowers each symbol's entry in `worst` to the shortest interval that the traffic has."""
+    for limit in traffic.part.limits:
+        for pairs in _pairs(traffic, limit, 0) if _is_measured(traffic, limit) else ():
+            least = worst[limit.symbol].gap if limit.symbol in worst else NEVER
+            for found in _closer_than(traffic, limit, *pairs, least):
+                worst[limit.symbol] = found
+
+
+def breaking_limits(cause: Symptom, pins: tuple[str, ...], within: int) -> Symptom:
+    """Lets a cause explain the limits of some pins that break near it, and take their severity."""
     times = np.atleast_1d(cause.times)
-    near = Reach(Topic.WIDTH | Topic.SKEW, (pin,), (times - within, times + within))
-    return replace(cause, explains=(*cause.explains, near), with_effects=with_limits)
+    near = Reach(Topic.WIDTH | Topic.SKEW, pins, (times - within, times + within))
+    as_loud = cause.with_effects or partial(as_loud_as_effects, about=near.topics)
+    return replace(cause, explains=(*cause.explains, near), with_effects=as_loud)
 
 
-@rule("chain-speed", Stage.TIMING)
+@rule("chain-speed", Stage.TIMING, Topic.WIDTH)
 def chain_speed(traffic: Traffic) -> Iterator[Symptom]:
     """A clock that each chip can take, but that outruns a slow chip's serial output."""
     part = traffic.part
@@ -81,8 +122,6 @@ def chain_speed(traffic: Traffic) -> Iterator[Symptom]:
         row = Limit("", "", rise(port.clock), rise(port.clock), period, delay.source)
         if violations := list(_violations(traffic, row)):
             worst = _total(violations)
-            if worst.gap + traffic.one_sample < fastest.min_ps:
-                continue  # clock-rate has said so already.
             message = (
                 f"{port.clock} reaches {format_rate(SECOND / worst.gap)}. A slow chip takes "
                 f"{delay.max_ns:g} ns to {port.output} and the next needs {setup.min_ns:g} ns of "
@@ -103,21 +142,27 @@ def _symptom(severity: str, violation: Violation, message: str) -> Symptom:
     return Symptom(severity, violation.times, message, pins, violation.worst)
 
 
-def _violations(traffic: Traffic, limit: Limit) -> Iterator[Violation]:
-    least = traffic.shortest(limit.min_ps) - (
-        traffic.source.rounded_times and limit.after == limit.before
-    )
+def _is_measured(traffic: Traffic, limit: Limit) -> bool:
     pins = limit.after.pin, limit.before.pin
-    if least <= 0 or not traffic.seen(*pins) or traffic.trace.counted.intersection(pins):
-        return
-    for starts, ends in _pairs(traffic, limit, least):
-        short = np.flatnonzero(ends - starts < least)
-        if len(short):
-            short = short[traffic.limit_applies(limit, starts[short], ends[short])]
-        if len(short):
-            worst = short[np.argmin(ends[short] - starts[short])]
-            span = int(starts[worst]), int(ends[worst])
-            yield Violation(limit, ends[short], span)
+    return traffic.trace.timed and traffic.seen(*pins) and traffic.trace.counted.isdisjoint(pins)
+
+
+def _violations(traffic: Traffic, limit: Limit) -> Iterator[Violation]:
+    is_rounded = traffic.source.rounded_times and limit.after == limit.before
+    least = traffic.shortest(limit.min_ps) - is_rounded
+    if least > 0 and _is_measured(traffic, limit):
+        for starts, ends in _pairs(traffic, limit, least):
+            yield from _closer_than(traffic, limit, starts, ends, least)
+
+
+def _closer_than(
+    traffic: Traffic, limit: Limit, starts: Times, ends: Times, least: int
+) -> Iterator[Violation]:
+    if len(short := np.flatnonzero(ends - starts < least)):
+        short = short[traffic.limit_applies(limit, starts[short], ends[short])]
+    if len(short):
+        worst = short[np.argmin(ends[short] - starts[short])]
+        yield Violation(limit, ends[short], (int(starts[worst]), int(ends[worst])))
 
 
 def _pairs(traffic: Traffic, limit: Limit, least: int) -> Pairs:

@@ -1,49 +1,86 @@
 """Outputs that are enabled while a latch still holds its random power-on value (G3)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from tlcemu.check.rules.activity import RESEND
 from tlcemu.check.table import Stage, Symptom, Topic, rule
-from tlcemu.check.traffic import Traffic
-from tlcemu.parts import Register, Role, rise
-from tlcemu.trace import (
-    Times,
-    Toggles,
-    last_timestamp,
-    time_of,
-)
-from tlcemu.trace.changes import latest
+from tlcemu.check.traffic import BRIEF_FLASH, Traffic
+from tlcemu.decode.arrays import time_within
+from tlcemu.parts import Register
+from tlcemu.trace import Toggles, Z
+from tlcemu.units import MS, format_time
+
+_FIRST_FRAME = 20 * MS
+"""Many boards show random bits while their first frame is sent, which may take this long."""
 
 
 @rule("unwritten", Stage.LEDS, Topic.START)
 def unwritten(traffic: Traffic) -> Iterator[Symptom]:
-    blank = traffic.part.blanking.name
-    if not traffic.seen(blank) or traffic.own_unwritten:
-        return
-    spans = {
-        traffic.adjective(register): _unknown_spans(traffic, register)
-        for register in traffic.part.registers
-        if register.power_on is None and traffic.seen(*register.serial.inputs)
-    }
-    names = {traffic.adjective(register): register.name for register in traffic.part.registers}
-    intended, pulse = traffic.intended_blanking()
-    advice = f" Keep {blank} high until your data is latched."
-    cure, severity = (advice, "warning") if traffic.power_on else ("", "note")
-    firsts = _first_enabled(traffic, intended, spans)
-    if pulse and not firsts:
-        firsts = _first_enabled(traffic, traffic.changes.pins[blank], spans)
-        cure, severity = f" It is only {pulse}.", "note"
-    if firsts and all(was_sent(traffic, names[name], time) for name, time in firsts.items()):
-        cure, severity = "", "note"
-    if firsts:
-        what = "both latches are" if len(firsts) > 1 else f"the {min(firsts)} latch is"
-        message = f"{blank} is low while {what} unknown.{cure}"
-        time = min(firsts.values())
-        later = (latch.time for latch in traffic.replay.latches if latch.time > time)
-        span = time, next(later, traffic.trace.end)
-        yield Symptom(severity, time, message, (traffic.port.latch, blank), span)
+    blank, start = traffic.part.blanking.name, traffic.trace.start
+    for register in traffic.part.registers:
+        pins = (
+            *register.serial.inputs,
+            blank,
+            *filter(None, [register.enabled_by, traffic.pwm_clock]),
+        )
+        if register.power_on is not None or not traffic.seen(*pins):
+            continue
+        written, sending = _first_write(traffic, register)
+        # Most captures start in mid-traffic, and their registers were written long before.
+        if written is not None and not (traffic.power_on or _shows_start_up(traffic, written)):
+            continue
+        end, enabled = traffic.trace.end if written is None else written, traffic.enabled_spans()
+        in_force = traffic.changes.pins.get(register.enabled_by or "", Toggles(1, enabled[0][:0]))
+        starts, ends = (times.clip(max=end) for times in in_force.intervals(1, start, end))
+        if not (lengths := time_within(enabled, starts, ends)).any():
+            continue
+        first = starts[lengths > 0][0]
+        time, length = max(first, enabled[0][enabled[1] > first][0]), int(lengths.sum())
+        severity, cause = "note", f"{blank} is low"
+        cure = f"Keep {blank} high until your data is latched."
+        if register.enabled_by:
+            cause, cure = f"{register.enabled_by} is high", traffic.built_in_trim
+        if not traffic.power_on:
+            cure = "That matters only if it was not written before the capture began."
+        elif written is not None and _is_brief(traffic, length, sending):
+            cure = f"That lasts {format_time(length)} at power-on, which is too brief to matter."
+        else:
+            severity = "warning"
+        message = f"{cause} while the {traffic.adjective(register)} latch is unknown. {cure}"
+        at_fault = (register.enabled_by or blank, register.serial.latch)
+        yield Symptom(severity, int(time), message, at_fault, (int(time), end))
+
+
+def _shows_start_up(traffic: Traffic, written: int) -> bool:
+    """Whether the clock floats at first, or the outputs are enabled once, ahead of all data."""
+    initial, times = traffic.changes.pins[traffic.part.blanking.name]
+    clock = traffic.trace.waves.get(traffic.port.clock)
+    is_early = np.searchsorted(times, written) == 1 and (times[0] < traffic.clocks()[:1]).all()
+    return bool((initial and is_early) or clock is None or clock.outline.levels[0] >= Z)
+
+
+def _is_brief(traffic: Traffic, length: int, sending: int) -> bool:
+    if not traffic.pwm_clock:
+        return traffic.is_brief(length, BRIEF_FLASH + min(sending, _FIRST_FRAME))
+    # TI's own flow chart sends the first frame during a PWM period.
+    starts, ends = traffic.enabled_spans()
+    return length <= BRIEF_FLASH + min(sending, int((ends - starts).max()))
+
+
+def _first_write(traffic: Traffic, register: Register) -> tuple[int | None, int]:
+    """When a register took its first frame, if ever, and how long that took to send."""
+    frames = traffic.frames[register.serial]
+    clocks, need = frames.clock_times, frames.needs(register)
+    if len(sent := np.flatnonzero(frames.of(register.name) & (frames.clocks > 0))):
+        time = int(frames.arrivals[sent[0]])
+        return time, time - int(clocks[frames.starts[sent[0]]])
+    latch = traffic.changes.pins[register.serial.latch]
+    if frames.is_level_latch and latch.final and not traffic.replay.final[register.output].unknown:
+        time = int(max(clocks[:need].max(initial=0), latch.times.max(initial=0)))
+        return time, time - int(clocks[:1].sum())
+    return None, 0
 
 
 @unwritten.finder()
@@ -65,48 +102,3 @@ def not_restored(traffic: Traffic) -> Iterator[Symptom]:
                 f"was written to it afterwards. {RESEND}"
             )
             yield Symptom("warning", last.trace.start, message)
-
-
-def was_sent(traffic: Traffic, register: str, time: int) -> bool:
-    """Whether a frame was latched by then. If it left bits unknown, another rule says why."""
-    frames = traffic.frames[traffic.part.register(register).serial]
-    return bool((frames.of(register) & (frames.ends > 0) & (frames.times <= time)).any())
-
-
-def _unknown_spans(traffic: Traffic, register: Register) -> tuple[Times, Times]:
-    """From when until when some bit of a register is unknown."""
-    trace, port = traffic.trace, register.serial
-    frames = traffic.frames[port]
-    mine = frames.of(register.name)
-    unknown = np.fromiter((latch.bits.unknown > 0 for latch in frames.latches), bool)[mine]
-    timestamps = frames.timestamps[mine]
-    if traffic.part.pin(port.latch).role is Role.LEVEL_LATCH:
-        # An open latch is written as soon as the shift register is full, well before it closes.
-        if traffic.ends_at(port.latch) and not traffic.replay.final[register.output].unknown:
-            timestamps, unknown = (
-                np.append(timestamps, last_timestamp(trace.end + 1)),
-                np.append(unknown, False),
-            )
-        clocks, need = traffic.clocks(), traffic.needs(register)
-        full = clocks[need - 1] if len(clocks) >= need else trace.start
-        opened = time_of(latest(traffic.changes, rise(port.latch), timestamps))
-        times = np.minimum(np.maximum(opened, full), time_of(timestamps))
-    else:
-        times = time_of(timestamps)
-    bounds = np.concatenate([[trace.start], times, [trace.end]]).clip(trace.start, trace.end)
-    unknown = np.insert(unknown, 0, True)
-    return bounds[:-1][unknown], bounds[1:][unknown]
-
-
-def _first_enabled(
-    traffic: Traffic, enable: Toggles, spans: Mapping[str, tuple[Times, Times]]
-) -> dict[str, int]:
-    """For each register, the first moment within its spans at which the outputs are enabled."""
-    firsts = {}
-    for name, (starts, ends) in spans.items():
-        flips = np.searchsorted(enable.times, starts, "right")
-        next_flip = np.append(enable.times, traffic.trace.end)[flips]
-        enabled = np.where(flips & 1 == enable.initial, starts, next_flip)
-        if len(enabled := enabled[enabled < ends]):
-            firsts[name] = int(enabled[0])
-    return firsts

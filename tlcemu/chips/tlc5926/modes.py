@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from operator import eq
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tlcemu.check.rules.lights import latch_open
 from tlcemu.check.table import Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic, frames_reach, words_text
-from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from, previous
+from tlcemu.decode.arrays import NEVER, Mask, among, count_between, next_from, previous
 from tlcemu.model.bits import byte_rows
 from tlcemu.parts import fall, rise
 from tlcemu.replay.feed import sampled_data
@@ -88,17 +88,12 @@ class Modes:
         return low_runs(self._traffic.clocks(), self._traffic.changes.pins["OE"])
 
     @cached_property
-    def covered_clocks(self) -> Counts:
-        """For each latch, how many clocks came while LE was high."""
-        frames = self._traffic.frames[self._traffic.port]
-        return frames.ends - frames.clocks_to(frames.opened)
-
-    @cached_property
     def hidden(self) -> bool:
         """OE was not recorded, and LE is high over one clock where other pulses cover none."""
         if self._traffic.seen(self._traffic.part.blanking.name):
             return False
-        return bool((self.covered_clocks == 1).any() and (self.covered_clocks == 0).any())
+        covered = self._traffic.frames[self._traffic.port].open_clocks
+        return bool((covered == 1).any() and (covered == 0).any())
 
     @cached_property
     def stray(self) -> Mask:
@@ -119,6 +114,8 @@ class Modes:
         # Clocks that end in the LE pulse of another switch were no frame.
         ends_in_pick = np.isin(end - 1, self.picks[self.picked]) & ~to_special
         stray: Mask = in_frame & ~self.special(self.starts) & ~cut & ~ends_in_pick
+        # A controller may send each switch on the first clocks of a frame.
+        stray &= (self.starts - 2 != start)[stray].any()
         return stray
 
     @cached_property
@@ -134,14 +131,6 @@ class Modes:
         marks[self.read_ends + 2] -= 1
         reads = np.flatnonzero(marks.cumsum(dtype=np.int8))
         return self._recorded(np.concatenate([reads, self.switch_clocks]))
-
-    @cached_property
-    def filling_clocks(self) -> Counts:
-        """The clocks of each frame that come after edge 4 of its last deliberate switch."""
-        frames = self._traffic.frames[self._traffic.port]
-        after = np.insert(self.picks[~self.stray[: len(self.picks)]] + 1, 0, 0)
-        since = after[np.searchsorted(after, frames.ends, "right") - 1]
-        return frames.ends - np.maximum(frames.starts, since)
 
     def normal_pulses(self, falls: Times, rises: Times) -> Mask:
         """Which low pulses of OE are in Normal mode, and are not part of a switch."""
@@ -210,47 +199,6 @@ def stray_switch(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
     spoilt |= count_between(starts, frames.starts, frames.ends) > 0
     explains = (frames_reach(frames, np.flatnonzero(spoilt), Topic.COUNT),)
     yield Symptom("warning", clocks[starts - 2], message, SWITCH_PINS, span, explains=explains)
-
-
-@latch_open.finder()
-def open_latches(traffic: Traffic) -> Iterator[Symptom]:
-    """A word or more is shifted while LE is high and OE is low (A2)."""
-    changes, port, clocks = traffic.changes, traffic.port, traffic.clocks()
-    starts, ends = changes.pins[port.latch].clock_ranges(1, clocks)
-    whole = ends - starts >= port.bits
-    starts, ends = starts[whole], ends[whole]
-    lit = ~is_high(changes, "OE", timestamps_of(changes, rise(port.clock), (starts + ends) // 2))
-    if lit.any() and traffic.seen("OE"):
-        inverted = _is_inverted(traffic)
-        cure = (
-            "LE is low only briefly after each frame, so it looks inverted: keep it low, and pulse "
-            "it high."
-            if inverted
-            else "If they flicker or glow, keep LE low or OE high while shifting."
-        )
-        message = (
-            "LE is high while a word is shifted in, so the latch is open and the LEDs show every "
-            f"step ({traffic.part.cite('Table 4')}). {cure}"
-        )
-        span = int(clocks[starts[lit][0]]), int(clocks[ends[lit][0] - 1])
-        pins = (*port.inputs, "OE")
-        yield Symptom(
-            "warning" if inverted else "note",
-            clocks[starts[lit]],
-            message,
-            pins,
-            span,
-        )
-
-
-def _is_inverted(traffic: Traffic) -> bool:
-    """Whether no clock comes while LE is low, and LE rises again long before the next frame."""
-    le, clocks = traffic.changes.pins["LE"], traffic.clocks()
-    falls, rises = le.edges(0), le.edges(1)[1 - le.initial :]
-    falls = falls[: len(rises)]
-    waits = np.minimum(next_from(clocks, rises), traffic.trace.end) - rises
-    brief = 4 * (rises - falls) < waits
-    return bool(2 * brief.sum() > len(brief) and not count_between(clocks, falls, rises).any())
 
 
 _TEMPO = 4
@@ -415,7 +363,7 @@ def _late_falls(traffic: Traffic, modes: Modes, pulses: LePulses) -> Iterator[Sy
     """LE picked Special mode, and was still high after edge 5, so it opened the latch (A6)."""
     frames = traffic.frames[traffic.port]
     late = among(frames.timestamps, pulses.falls[pulses.picks]) & frames.of("config")
-    late &= modes.filling_clocks < min(modes.config_clocks, BYTE) - 1
+    late &= frames.clocks_since(modes.picks) < min(modes.config_clocks, BYTE) - 1
     if late.any():
         message = (
             "LE picked Special mode at clock 4, but was still high at clock 5, so the chips took "
@@ -476,6 +424,13 @@ class Configurations:
         )
         signs = (
             tried | later & (two_low | wide | never_back & shown & ~self._fades()) | wide & shown
+        )
+        # The same code twice is a register that is written twice.
+        codes = [latch.bits for latch in self.latches]
+        signs &= (
+            two_low
+            | tried
+            | ~(self.after_config & np.fromiter(map(eq, codes, [None, *codes]), bool))
         )
         # A switch back that had LE high starts a new visit, whose first latch is a frame too.
         again = np.insert(modes.picked, 0, False)[self.visit]
@@ -573,4 +528,6 @@ def special_latches(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
             f"({traffic.part.cite('9.4.3.1')}). Keep OE high while sending a configuration."
         )
         hits = among_latches(overwritten)
-        yield replace(traffic.at_latches(frames, hits, "warning", message), rule=status_in_frame)
+        yield replace(
+            traffic.at_latches(frames, hits, "warning", message, Topic.COUNT), rule=status_in_frame
+        )

@@ -19,10 +19,11 @@ from tlcemu.chips.tlc5926.modes import (
     find_switches,
     low_runs,
 )
-from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from
+from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from, previous
 from tlcemu.decode.chain import FrameCounter
 from tlcemu.decode.frames import FrameTable, PortFrames
 from tlcemu.parts import Limit, Register, SerialPort, fall, rise
+from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import Changes, ClockIndices, Times, Toggles, time_of
 from tlcemu.trace.changes import is_high, latest, timestamps_of
 from tlcemu.units import NS, counted
@@ -41,9 +42,18 @@ class SwitchAwareCounter(FrameCounter):
         blocked = count_between(edge_3, pulses.ends - 2, pulses.ends) > 0
         return PortFrames(changes, port, pulses.timestamps[~blocked])
 
-    def shifting_clocks(self, frames: FrameTable) -> Counts:
-        """A load of status overwrites the whole shift register (A10)."""
-        return np.minimum(frames.clocks, _clocks_since(frames, _Switches(frames).read_ends))
+    def new_clocks(self, frames: FrameTable) -> Counts:
+        """A latch leaves the shift register alone, and a load of status overwrites it (A10)."""
+        clocks = frames.clocks
+        if (short := clocks < frames.needed).any():
+            # A frame may be sent in pieces, with a latch that no LED shows after each.
+            seen = (frames.shown > 0) | ~short
+            pieces = frames.ends - previous(np.maximum.accumulate(frames.ends * seen), 0)
+            clocks = np.where((frames.shown > 0) & (pieces == frames.whole), pieces, clocks)
+        loads = _Switches(frames).read_ends
+        return np.where(
+            frames.clocks_since(loads) < frames.clocks, frames.clocks_since(loads), clocks
+        )
 
     def data_clocks(self, frames: PortFrames) -> Counts:
         switches, clocks, word = _Switches(frames), frames.clocks, frames.port.bits
@@ -74,7 +84,8 @@ class SwitchAwareCounter(FrameCounter):
         padded = switched & (switches.rest % BYTE == _PADDED) & has_plain
         in_frame = switched & (clocks % word == 0) & ~np.isin(switches.rest % BYTE, [1, _PADDED])
         in_frame &= ~switches.is_special(frames.ends) & (meant > 0)
-        after_edge_5 = switched & (switches.rest % word == 1)
+        in_frame &= frames.clocks_since(frames.foreign) == clocks
+        after_edge_5 = switched & (switches.rest % word == 1) & (meant == 0)
         return np.select(
             [padded, in_frame, is_config, after_edge_5],
             [0, clocks, meant + unused, switches.rest - 1],
@@ -90,18 +101,13 @@ class _Switches:
         picks = find_switches(clocks, changes.pins["OE"]) + 1
         self._picks = picks[picks < len(clocks)]
         self._picked = is_high(changes, "LE", timestamps_of(changes, rise("CLK"), self._picks))
-        self.rest = np.minimum(frames.clocks, _clocks_since(frames, self._picks))
+        self.rest = frames.clocks_since(self._picks)
         """The clocks of each frame that come after edge 4 of its last switch."""
         starts, stops = low_runs(clocks, changes.pins["OE"])
         self.read_ends = stops[(stops - starts >= 3) & self.is_special(stops)] - 1
 
     def is_special(self, clocks: ClockIndices) -> Mask:
         return np.insert(self._picked, 0, False)[np.searchsorted(self._picks, clocks)]
-
-
-def _clocks_since(frames: PortFrames, marks: ClockIndices) -> Counts:
-    """For each latch, the clocks after the last of `marks` before it."""
-    return frames.ends - np.insert(marks + 1, 0, 0)[np.searchsorted(marks, frames.ends)]
 
 
 _CURE = "In Special mode, keep OE low for three clocks or more, and then shift with OE high."
@@ -220,6 +226,7 @@ class TLC5926Traffic(Traffic):
     initial_state = "Normal mode and gain code 0xFF"
     untested = "while it is off"
     reads_on_request = True
+    resistor_pin = "R-EXT"
 
     @cached_property
     def modes(self) -> Modes:
@@ -264,13 +271,28 @@ class TLC5926Traffic(Traffic):
         return "configuration" if register.name == "config" else register.name
 
     def filling_clocks(self, frames: FrameTable) -> Counts:
-        return self.modes.filling_clocks
+        """A switch's clocks carry data too, unless whole bytes follow it and SDI rests before."""
+        clocks, meant = super().filling_clocks(frames).copy(), frames.data_clocks
+        is_switched = frames.clocks_since(self.modes.picks) < frames.clocks
+        doubtful = is_switched & (meant > 0) & (meant % BYTE == 0) & (meant < frames.needed)
+        bits = sampled_data(self.changes, self.port) if doubtful.any() else meant
+        for at in np.flatnonzero(doubtful).tolist():
+            end = frames.ends[at]
+            far, near = (
+                bits[max(end - frames.needed[at], 0) : end - meant[at]],
+                bits[end - BYTE : end],
+            )
+            if clocks[at] < frames.needed[at] or (
+                far.min() == far.max() and (near != far[0]).any()
+            ):
+                clocks[at] = meant[at]
+        return clocks
 
     def uncounted(self, frames: FrameTable) -> Mask:
         """The LE pulses that may belong to a switch or a configuration that the model missed."""
         modes = self.modes
         if modes.hidden:
-            unsure: Mask = (modes.covered_clocks > 0) | (frames.clocks >= modes.config_clocks)
+            unsure: Mask = (frames.open_clocks > 0) | (frames.clocks >= modes.config_clocks)
             return unsure
         early, data_clocks = modes.in_doubt(frames.ends), frames.data_clocks.copy()
         data_clocks[1:2] -= modes.starts_mid_switch  # That was edge 5.
@@ -337,6 +359,18 @@ class TLC5926Traffic(Traffic):
             yield (
                 f"{sign}, so early latches that are listed as output may have been configurations."
             )
+
+    def hints(self) -> Iterator[str]:
+        yield from super().hints()
+        gain = self.part.electrical.scale
+        configs = (latch for latch in reversed(self.replay.latches) if latch.register == "config")
+        for code, unknown in (latch.bits.field(0, BYTE) for latch in configs):
+            if not unknown and (mirrored := int(f"{code:08b}"[::-1], 2)) != code:
+                yield (
+                    f"Gain code 0x{code:02X} gives a gain of {gain(code):.3f}. Some libraries send "
+                    f"its bits in reverse order: 0x{mirrored:02X} would give {gain(mirrored):.3f}."
+                )
+                return
 
     def summary(self) -> Iterator[str]:
         if picked := self.modes.picked.tolist():

@@ -67,13 +67,13 @@ class TLC5928Traffic(Traffic):
 @rule("status-latched", Stage.PROTOCOL, Topic.PULSES | Topic.MODE)
 def status_latched(traffic: Traffic) -> Iterator[Symptom]:
     frames = traffic.frames[traffic.port]
-    if (again := _second_latches(frames)).any():
-        message = (
-            "LAT rose again with no clock in between. Each rise replaces the "
-            "shift register with the status, so this one put the status word on the LEDs "
-            f"({traffic.part.datasheet} LOD and PTW). Pulse LAT once a frame."
-        )
-        yield traffic.at_latches(frames, again, "error", message, Topic.DATA)
+    message = (
+        "LAT rose again with no clock in between, which put the status word on the LEDs. Each rise "
+        f"replaces the shift register with the status ({traffic.part.datasheet} LOD and PTW). "
+        "Pulse LAT once a frame."
+    )
+    again = _second_latches(frames)
+    yield from traffic.wrong_words(frames, again, "error", lambda _: message, Topic.DATA)
 
 
 def _second_latches(frames: FrameTable) -> Mask:

@@ -9,10 +9,9 @@ import numpy as np
 from tlcemu.check.periods import Periods
 from tlcemu.check.rules.guesses import uncertain
 from tlcemu.check.rules.lights import latch_open
-from tlcemu.check.rules.pwm import latch_while_lit
-from tlcemu.check.rules.unwritten import unwritten, was_sent
+from tlcemu.check.rules.timing import breaking_limits
 from tlcemu.check.status import chip_status
-from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
+from tlcemu.check.table import Reach, Stage, Symptom, Topic, as_loud_as_effects, rule
 from tlcemu.check.traffic import StatusReads, Traffic
 from tlcemu.chips.tlc5940.facts import (
     CHANNELS,
@@ -26,10 +25,10 @@ from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next
 from tlcemu.decode.chain import Estimate, FrameCounter
 from tlcemu.decode.frames import FrameTable, PortFrames
 from tlcemu.model.bits import Bits, join
-from tlcemu.parts import Limit, change, fall, rise
+from tlcemu.parts import Limit, change, rise
 from tlcemu.trace import ClockIndices, Times, last_timestamp, time_of
 from tlcemu.trace.changes import LONG_AGO, is_high, timestamps_of
-from tlcemu.units import NS, US, counted, format_time
+from tlcemu.units import NS, counted
 
 
 class TwoLengthCounter(FrameCounter):
@@ -47,11 +46,14 @@ class TwoLengthCounter(FrameCounter):
             counts = np.where(corrects != other_level, (frames.ends - stop).clip(0, counts), counts)
         return counts
 
-    def shifting_clocks(self, frames: FrameTable) -> Counts:
-        return frames.data_clocks
+    def new_clocks(self, frames: FrameTable) -> Counts:
+        return self.data_clocks(frames)
 
     def votes(self, frames: PortFrames) -> Counts:
-        return np.where(_is_dot_correction(frames), 0, frames.data_clocks)
+        """Those of grayscale, which is in the frames with VPRG high if VPRG looks inverted."""
+        return np.where(
+            _is_dot_correction(frames) == _looks_inverted(frames), frames.data_clocks, 0
+        )
 
     def fallback(self, frames: PortFrames) -> Estimate:
         """With no grayscale frame, dot correction tells the length."""
@@ -63,6 +65,14 @@ class TwoLengthCounter(FrameCounter):
         most = int(whole.max())
         reason = f"dot correction on {frames.port.clock} has {counted(most, 'clock')}"
         return Estimate(most // bits, reason, len(whole) > 1, most)
+
+
+def _looks_inverted(frames: PortFrames) -> bool:
+    """Whether most frames have VPRG high and the length of grayscale, and the rest are shorter."""
+    high, clocks = _is_dot_correction(frames), frames.data_clocks
+    fits = high & (clocks > clocks[~high].max(initial=1) + 1) & (clocks % frames.port.bits <= 1)
+    has_pwm = len(frames.changes.times(rise("GSCLK"))) > 0
+    return bool(has_pwm and fits.sum() > max(1, len(fits) / 2))
 
 
 def _is_dot_correction(frames: PortFrames) -> Mask:
@@ -81,7 +91,7 @@ def clock_runs(frames: PortFrames, vprg: int) -> tuple[ClockIndices, ClockIndice
 
 def mixed_frames(frames: FrameTable) -> Mask:
     """The frames that are short because VPRG changed in them. One clock may be the extra one."""
-    own, need = frames.data_clocks, frames.needed
+    own, need = frames.new_clocks, frames.needed
     mixed: Mask = (own < need) & ((frames.clocks - own > 1) | (frames.clocks >= need))
     return mixed
 
@@ -91,59 +101,48 @@ def wrong_mode(traffic: Traffic) -> Iterator[Symptom]:
     if not traffic.seen("SCLK", "XLAT"):
         return
     frames, source = traffic.frames[traffic.port], traffic.part.cite("Table 4")
-    own = frames.data_clocks
-    if (mixed := mixed_frames(frames)).any():
-        first = int(mixed.argmax())
-        register = traffic.part.register(frames.latches[first].register)
-        message = (
+    own, trims = frames.new_clocks, frames.of("dot_correction")
+
+    def changed(hits: Mask) -> str:
+        register = traffic.part.register(frames.latches[hits.argmax()].register)
+        return (
             f"VPRG changed after the frame had begun, so the {traffic.adjective(register)} latch "
-            f"got only {counted(int(own[first]), 'clock')} in its own mode, and needs "
+            f"got only {counted(int(own[hits][0]), 'clock')} in its own mode, and needs "
             f"{traffic.needs(register):,} ({source}). Set VPRG before the first clock, and hold it "
             "until XLAT has fallen."
         )
-        yield _with_vprg(traffic, mixed, "error", message)
-    trims, whole = frames.of("dot_correction"), traffic.needs(traffic.part.registers[0])
-    misplaced = trims & np.isin(own, (whole, whole + 1))
-    if trims.sum() > 1 and trims.all() and len(traffic.changes.times(rise("GSCLK"))):
+
+    effects = Topic.TRIM | Topic.START | Topic.DATA
+    found = list(traffic.wrong_words(frames, mixed_frames(frames), "error", changed, effects))
+    misplaced = trims & np.isin(own - traffic.needs(traffic.part.registers[0]), (0, 1))
+    if trims.sum() > 1 and trims.all() and len(traffic.periods.clocks):
         misplaced = trims
     if misplaced.any():
+        is_inverted = _looks_inverted(frames) and not trims.all()
         message = (
             f"VPRG was high, so a frame of {own[misplaced][0]:,} clocks went to the dot-correction "
-            f"register, and the grayscale did not change ({source}). Take VPRG low for grayscale."
+            f"register, and the grayscale did not change ({source}). "
+            f"{'VPRG looks inverted. ' * is_inverted}Take VPRG low for grayscale."
         )
-        yield _with_vprg(traffic, misplaced, "warning", message)
-
-
-def _with_vprg(traffic: Traffic, hits: Mask, severity: str, message: str) -> Symptom:
-    found = traffic.at_latches(traffic.frames[traffic.port], hits, severity, message, Topic.TRIM)
-    return replace(found, pins=(*found.pins, "VPRG"))
+        wrong = traffic.at_latches(frames, misplaced, "warning", message)
+        effects |= Topic.STATUS | (Topic.COUNT if is_inverted else Topic.NONE)
+        found.append(replace(wrong, explains=(Reach(effects),), with_effects=as_loud_as_effects))
+    yield from (replace(each, pins=(*each.pins, "VPRG")) for each in found)
 
 
 @latch_open.finder()
-def moves_while_open(traffic: Traffic) -> Iterator[Symptom]:
-    """The registers are level-triggered, so SCLK and VPRG must be still while XLAT is high (D6)."""
-    if not traffic.seen("SCLK", "XLAT"):
-        return
-    changes = traffic.changes
-    opened = changes.timestamps(rise("XLAT"))
-    closed = np.append(changes.timestamps(fall("XLAT")), NEVER)[: len(opened)]
-    for edge, effect in (
-        (rise("SCLK"), "rose while XLAT was high, so the register followed every step of the data"),
-        (change("VPRG"), "changed while XLAT was high, so either register may have been written"),
-    ):
-        moved = count_between(changes.timestamps(edge), opened, closed) > 0
-        if moved.any():
-            message = (
-                f"{edge.pin} {effect} ({traffic.part.cite('Setting Dot Correction')}). Pulse XLAT "
-                f"between frames, and hold {edge.pin} still meanwhile."
-            )
-            times = time_of(opened[moved])
-            found = Symptom("warning", times, message, ("XLAT", edge.pin))
-            if edge.pin == "SCLK" and 2 * moved.sum() > len(moved) > 1:
-                message += " XLAT may be inverted: it must rest low."
-                yield replace(found, message=message, explains=(Reach(Topic.MODE | Topic.TRIM),))
-                return
-            yield found
+def mode_changes_while_open(traffic: Traffic) -> Iterator[Symptom]:
+    """The registers are level-triggered, so VPRG must be still while XLAT is high (D6)."""
+    frames, changes = traffic.frames[traffic.port], traffic.changes.timestamps(change("VPRG"))
+    if (moved := count_between(changes, frames.opened, frames.timestamps) > 0).any():
+        message = (
+            "VPRG changed while XLAT was high, so either register may have been written "
+            f"({traffic.part.cite('Setting Dot Correction')}). Hold VPRG still until XLAT has "
+            "fallen."
+        )
+        times = next_from(changes, frames.opened[moved])
+        found = Symptom("warning", time_of(times), message, ("VPRG", "XLAT"), about=Topic.MODE)
+        yield breaking_limits(found, ("VPRG",), traffic.part.limit("th3").min_ps)
 
 
 @rule("dot-correction-unused", Stage.PROTOCOL, Topic.TRIM | Topic.ABSENCE)
@@ -198,106 +197,6 @@ def first_bit_lost(traffic: Traffic) -> Iterator[Symptom]:
     )
     severity = "warning" if wrong.any() else "note"
     yield traffic.at_latches(frames, hits, severity, message)
-
-
-@latch_while_lit.finder()
-def latches_in_mid_period(traffic: Traffic) -> Iterator[Symptom]:
-    """New values in mid-period (D15). Latching the same ones again is how opens are found (D7)."""
-    periods = traffic.periods
-    if not len(periods.starts) or not traffic.seen("BLANK", "GSCLK", *traffic.port.inputs):
-        return
-    period, count = periods.locate(periods.opened)
-    left = periods.counts[period].clip(max=PWM_EDGES) - count
-    # In the last hundredth of a period, no channel can gain or lose more than that.
-    hits = periods.changed & (count > 0) & (left > count // 100)
-    if not hits.any():
-        return
-    first = int(hits.argmax())
-    unsure = period[first] == 0 and periods.cut_at_start
-    message = (
-        f"New grayscale values were latched {'at least ' if unsure else ''}"
-        f"{counted(int(count[first]), 'clock')} into a PWM period. A lit channel whose new value "
-        "has already gone by stays on until the period ends, which shows as a flash "
-        f"({traffic.part.cite('Setting Grayscale')}). Pulse XLAT while BLANK is high."
-    )
-    times = time_of(periods.closed[hits])
-    span = int(periods.starts[period[first]]), int(times[0])
-    yield Symptom("warning", times, message, ("XLAT", "BLANK", "GSCLK"), span)
-
-
-VISIBLE_FLASH = 1000 * US
-FIRST_PERIOD = 20_000 * US
-"""Many drivers shift each frame during a PWM period, the first too. That may last so long."""
-
-
-@unwritten.finder()
-def unwritten_registers(traffic: Traffic) -> Iterator[Symptom]:
-    """Unlike on the other chips, BLANK low is not enough: a channel waits for GSCLK (D12)."""
-    periods = traffic.periods
-    if not len(periods.starts) or not traffic.seen("BLANK", "GSCLK", *traffic.port.inputs):
-        return
-    starts, ends = periods.edge(1), periods.edge(PWM_EDGES).clip(max=traffic.trace.end)
-    in_use = periods.latch_in_use()
-    # The last entry stands for the time before the first latch.
-    unknown = np.array([*(word.unknown > 0 for word in periods.words), True])[in_use]
-    lit = np.array([*(word.most > 0 for word in periods.words), True])[in_use]
-    if periods.cut_at_start:
-        starts[0], unknown[0], lit[0] = traffic.trace.start, True, True
-    yield from _unwritten(
-        traffic,
-        (starts[unknown], ends[unknown]),
-        "grayscale",
-        "BLANK is low while the grayscale latch or the PWM count is unknown",
-        "Keep BLANK high until the first frame is latched.",
-        ("XLAT", "BLANK"),
-    )
-
-    known = (latch for latch in traffic.replay.latches if latch.register == "dot_correction")
-    written = next((latch.time for latch in known if not latch.bits.unknown), traffic.trace.end)
-    initial, toggles = traffic.changes.pins["DCPRG"]
-    # The periods that start with DCPRG high, until it next falls.
-    flips = np.searchsorted(toggles, starts, "right")
-    in_force = lit & (flips & 1 != initial)
-    ends = np.minimum(ends, np.append(toggles, written)[flips].clip(max=written))
-    yield from _unwritten(
-        traffic,
-        (starts[in_force], ends[in_force]),
-        "dot_correction",
-        "DCPRG is high while the dot-correction latch is unknown, so each LED has any current",
-        "Write dot correction first, or keep DCPRG low to use the EEPROM.",
-        ("DCPRG", "VPRG", "BLANK"),
-    )
-
-
-def _shifts_first_frame(traffic: Traffic, starts: Times, ends: Times) -> bool:
-    if len(starts) > 1 or ends[0] - starts[0] > FIRST_PERIOD or not len(traffic.periods.words):
-        return False
-    clocks = count_between(traffic.clocks(), starts, ends)[0]
-    return bool(2 * clocks > traffic.needs(traffic.part.registers[0]))
-
-
-def _unwritten(
-    traffic: Traffic,
-    spans: tuple[Times, Times],
-    register: str,
-    cause: str,
-    cure: str,
-    pins: tuple[str, ...],
-) -> Iterator[Symptom]:
-    starts, ends = (times[spans[0] < spans[1]] for times in spans)
-    if not len(starts):
-        return
-    length, severity, message = int((ends - starts).sum()), "note", f"{cause}."
-    written_later = not traffic.replay.final[register].unknown
-    if traffic.power_on and written_later and traffic.trace.timed and length < VISIBLE_FLASH:
-        message += f" That lasts {format_time(length)}, which is too brief to see."
-    elif (
-        traffic.power_on and register == "grayscale" and _shifts_first_frame(traffic, starts, ends)
-    ):
-        message += f" That is one period of {format_time(length)}, while the first frame is sent."
-    elif traffic.power_on and not was_sent(traffic, register, int(starts[0])):
-        severity, message = "warning", f"{message} {cure}"
-    yield Symptom(severity, int(starts[0]), message, pins, (int(starts[0]), int(ends[-1])))
 
 
 def status_reads(traffic: Traffic, periods: Periods) -> StatusReads:
@@ -401,20 +300,21 @@ def error_output(traffic: Traffic) -> Iterator[Symptom]:
 class TLC5940Traffic(Traffic):
     frame_counter = TwoLengthCounter()
     pwm_edges = PWM_EDGES
-    own_unwritten = True
+    mid_period_effect = (
+        "a lit channel whose new value has already gone by stays on until the period ends, which "
+        "shows as a flash (SLVS515C Setting Grayscale)"
+    )
+    built_in_trim = (
+        "Write dot correction first. DCPRG low uses the EEPROM instead, but users report chips "
+        "whose EEPROM had dark channels."
+    )
     untested = "unless it is lit when XLAT falls, which takes BLANK low"
 
     def status_reads(self) -> StatusReads:
         return status_reads(self, self.periods)
 
-    def filling_clocks(self, frames: FrameTable) -> Counts:
-        return frames.data_clocks
-
     def uncounted(self, frames: FrameTable) -> Mask:
-        """A second pulse latches the same word again (D7), and `wrong-mode` tells of the others."""
-        grayscale = frames.of("grayscale")
-        again = np.insert(grayscale[1:] == grayscale[:-1], 0, False) & (frames.clocks == 0)
-        uncounted: Mask = again | mixed_frames(frames) | self.hidden_trims
+        uncounted: Mask = mixed_frames(frames) | self.hidden_trims
         return uncounted
 
     @cached_property
@@ -455,6 +355,14 @@ class TLC5940Traffic(Traffic):
         if limit.symbol in ("tsu2", "th2"):
             return "That clock may shift in either mode. Change VPRG only while SCLK is at rest."
         return None
+
+    def hints(self) -> Iterator[str]:
+        yield from super().hints()
+        if not self.ends_at("DCPRG"):
+            yield (
+                "With DCPRG low, dot correction comes from each chip's EEPROM, which may not be as "
+                "TI ships it. To rule that out, write dot correction and take DCPRG high."
+            )
 
     def notes(self) -> Iterator[str]:
         yield from super().notes()

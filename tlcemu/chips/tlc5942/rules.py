@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlcemu.check.rules.pwm import latch_while_lit
 from tlcemu.check.table import Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import MOST_SPARE_CLOCKS, StatusReads, Traffic
 from tlcemu.chips.tlc5942.facts import OPEN_DETECTION_EDGE, PWM_EDGES
@@ -77,6 +76,9 @@ _PADDING_CHANGES = 3
 class TLC5942Traffic(Traffic):
     frame_counter = PwmAwareCounter()
     pwm_edges = PWM_EDGES
+    mid_period_effect = (
+        "LEDs may go out early or light twice (TLC5942 datasheet, Grayscale Function)"
+    )
     untested = f"unless it is on at clock {OPEN_DETECTION_EDGE} of a PWM period"
 
     @property
@@ -122,20 +124,6 @@ def _status_reads(traffic: Traffic) -> StatusReads:
         )
         symptoms.append(traffic.at_latches(frames, high, "warning", message))
     return StatusReads(firsts, traffic.bits_out(firsts, firsts), valid, symptoms, thermal_bit=True)
-
-
-@latch_while_lit.finder()
-def latches_while_lit(traffic: Traffic) -> Iterator[Symptom]:
-    """New grayscale values count from the next clock, even in mid-period (C7)."""
-    frames = traffic.frames[traffic.port]
-    lit = ~is_high(traffic.changes, "BLANK", frames.timestamps)
-    if traffic.seen("BLANK") and lit.any():
-        message = (
-            "Grayscale was latched with BLANK low. The new values count at once, in the middle "
-            "of a PWM period, so LEDs may go out early or light twice "
-            f"({traffic.part.datasheet}, Grayscale Function). Take BLANK high before XGSLAT."
-        )
-        yield traffic.at_latches(frames, lit, "warning", message)
 
 
 @rule("pushed-out", Stage.FRAMING, Topic.ENABLE)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tlcemu.check import Finding, Report
-from tlcemu.check.result import Floats, gain_register
+from tlcemu.check.result import Floats, gain_register, hints, worst_margins
 from tlcemu.check.status import Reported
 from tlcemu.report.latches import run_json
 from tlcemu.units import NS
@@ -22,6 +22,17 @@ def check_json(report: Report, full: bool = False) -> dict[str, Any]:
         "allowed": [finding_json(finding, full) for finding in report.allowed],
         "notes": list(report.notes),
         "warnings": list(report.warnings),
+        "hints": hints(report),
+        "margins": [
+            {
+                "limit": row.limit.symbol,
+                "needs_ns": row.limit.min_ns,
+                "worst_ns": row.gap / NS,
+                "margin_ns": (row.gap - row.limit.min_ps) / NS,
+                "time_ns": row.worst[1] / NS,
+            }
+            for row in worst_margins(report)
+        ],
         "start_ns": report.trace.start / NS,
         "end_ns": report.trace.end / NS,
     }

@@ -13,6 +13,7 @@ from tlcemu.check import Report
 from tlcemu.check.result import gain_register
 from tlcemu.check.status import StatusWords, tested_text
 from tlcemu.check.traffic import ChipEvent
+from tlcemu.model.bits import Bits
 from tlcemu.model.chain import Latch, Value, chip_values
 from tlcemu.parts import Register
 from tlcemu.report.latch_table import latch_table
@@ -34,10 +35,22 @@ def event_lines(report: Report, full: bool, width: int) -> Iterator[RenderableTy
         # The more there is to say about mistakes, the fewer latches fit on one screen.
         rows = 6 if len(report.findings) <= 5 else 2
         most = rows if report.chain <= 2 else max(rows - 2, 2)
-        yield from latch_table(report.replay, width, most, SHORT_CHIPS)
+        yield from latch_table(report.replay, width, most, _busiest_chips(report))
         yield from _gain_codes(report, width)
     yield from _leds(report, full)
     yield from status_lines(report, full, width)
+
+
+def _busiest_chips(report: Report) -> list[int]:
+    """The few chips that the summary shows: those that lit an LED, or else that were sent a 1."""
+    register, used = report.part.registers[0], 0
+    for latch in report.replay.latches if report.chain > SHORT_CHIPS else ():
+        used |= latch.bits.value * (latch.register == register.name)
+    is_idle = [not Bits(used).field(chip, register.bits).value for chip in range(report.chain)]
+    order = sorted(
+        range(report.chain), key=lambda n: (not report.leds.on_time[n].any(), is_idle[n])
+    )
+    return sorted(order[:SHORT_CHIPS])
 
 
 def latch_count(report: Report) -> Text:
@@ -116,7 +129,7 @@ def _leds(report: Report, full: bool) -> Iterator[Text]:
     yield Text.assemble(
         ("Time lit", "heading"), (f", OUT{report.part.channels - 1} to 0{hint}", "quiet")
     )
-    for chip in range(report.chain if full else min(report.chain, SHORT_CHIPS)):
+    for chip in range(report.chain) if full else _busiest_chips(report):
         duty = [None if math.isnan(share) else share for share in leds.duty[chip].tolist()]
         longest = max(share or 0 for share in duty)
         facts = ["under 0.1%" if 0 < longest < 0.001 else f"up to {longest:.1%}"]

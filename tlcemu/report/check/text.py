@@ -8,12 +8,13 @@ from rich.console import Console, RenderableType
 from rich.text import Text
 
 from tlcemu.check import Finding, Report
+from tlcemu.check.result import hints, worst_margins
 from tlcemu.errors import printable
 from tlcemu.report.check.events import event_lines, latch_count, status_lines
 from tlcemu.report.heading import heading, pin_lines
 from tlcemu.report.picture import picture_lines
 from tlcemu.report.terminal import console, text_width, wrapped
-from tlcemu.units import US
+from tlcemu.units import US, format_time
 
 
 def wiring_lines(report: Report) -> Iterator[str]:
@@ -82,6 +83,11 @@ def _lines(report: Report, full: bool, strict: bool, width: int) -> Iterator[Ren
         yield from wrapped(f"Allowed: {', '.join(names)}", width, style="quiet")
     if report.findings or report.allowed:
         yield Text()
+    if full:
+        yield from _margins(report)
+    if advice := hints(report):
+        yield from (line for hint in advice for line in wrapped(hint, width, style="quiet"))
+        yield Text()
     if report.ok and report.failures(strict):
         yield Text(f"{report.verdict}, which fails with --strict", "error")
     else:
@@ -89,6 +95,18 @@ def _lines(report: Report, full: bool, strict: bool, width: int) -> Iterator[Ren
             report.verdict,
             ("warning" if report.failures(True) else "good") if report.ok else "error",
         )
+
+
+def _margins(report: Report) -> Iterator[Text]:
+    if rows := worst_margins(report):
+        yield Text("Worst margin to each timing limit", "heading")
+        for row in rows:
+            least, gap = row.limit.min_ps, row.gap
+            yield Text(
+                f"{row.limit.symbol:>12}  {format_time(gap - least):>11}: needs "
+                f"{format_time(least)}, and has {format_time(gap)} at {format_time(row.worst[1])}"
+            )
+        yield Text()
 
 
 def _occurrences(finding: Finding, width: int) -> Iterator[Text]:

@@ -52,7 +52,7 @@ class Checker:
             f"The design has no signal for {pin}, so it is assumed low."
             for pin in sorted(self.circuit.wirings[0].assumed)
         ]
-        facts = SourceFacts(notes=notes, data_from_chip=self._fed_by_chips())
+        facts = SourceFacts(notes=notes, is_simulated=True, data_from_chip=self._fed_by_chips())
         earlier = [self._check(trace, n == 0, facts) for n, trace in enumerate(traces[:-1])]
         return self._check(traces[-1], not earlier, replace(facts, before_power_cycle=earlier))
 
