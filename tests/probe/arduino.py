@@ -39,9 +39,11 @@ def crossed(chip, one, two):
 class Uno:
     def __init__(self, process):
         self.process = process
-        line = process.stderr.readline()
-        assert line.startswith("Serial port: "), line + process.stderr.read()
-        self.port = line.split()[-1]
+        printed = ""
+        while "Serial port: " not in printed:
+            assert (line := process.stderr.readline()), printed
+            printed += line
+        self.port = printed.split()[-1]
 
     def report(self):
         """Ends the run, and gives its own account of what the chips did."""
