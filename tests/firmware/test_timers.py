@@ -123,3 +123,69 @@ def test_the_mega_s_timer_5_has_a_third_output():
     with Monitor("monitor_mega.hex") as avr:
         avr.write(DDRL=0x20, ICR5=7, OCR5C=2, TCCR5A=0x0A, TCCR5B=0x19)
         assert avr.pulses("PL5", "100us") == ({3}, {5})
+
+
+@pytest.mark.parametrize("order", [("TIMSK1", "TCCR1B"), ("TCCR1B", "TIMSK1")])
+def test_a_timer_that_counts_a_pin_interrupts_from_its_first_match_on(avr, order):
+    """Timer 0 toggles T1 every 100 cycles, and the handler toggles PC0."""
+    avr.write(DDRD=0x20, DDRC=1, SMCR=1, OCR1A=49, OCR0A=99, TCCR0A=0x12)
+    avr.write(**{name: {"TIMSK1": 2, "TCCR1B": 0x0F}[name] for name in order})
+    avr.send(b"w\x00\x45\x01s")  # Starts timer 0, and sleeps.
+    avr.run_for("3ms")
+    rises = [cycle for cycle, level in avr.changes("PD5") if level == 1]
+    assert [cycle - 13 for cycle, _ in avr.changes("PC0")[1:]] == rises[49::50]
+    assert len(rises) > 200
+
+
+PINS = {"SIN": "D11", "SCLK": "D13", "XLAT": "D9", "BLANK": "D10", "GSCLK": "D3"}
+
+
+def messages(avr, rule):
+    return [finding.message for finding in avr.report().findings if finding.rule == rule]
+
+
+@pytest.mark.parametrize(
+    ("steps", "warns"),
+    [
+        ([{"ICR1": 99}, {"TCCR1B": 0x11}], True),
+        ([{"TCCR1B": 0x10, "ICR1": 99}, {"TCCR1B": 0x11}], False),
+        ([{"ICR1": 99, "TCCR1B": 0x10}, {"ICR1": 99, "TCCR1B": 0x11}], False),
+        ([{"TCCR1B": 0x10, "ICR1": 99}, {"TCCR1B": 0, "ICR1": 99}, {"TCCR1B": 0x11}], False),
+        ([{"ICR1": 99, "TCCR1B": 0x01}], False),
+    ],
+)
+def test_relying_on_icr1_as_written_before_its_mode_is_a_warning(steps, warns):
+    with Monitor(chip="tlc5940", pins=PINS) as avr:
+        for registers in steps:
+            avr.write(**registers)
+        avr.run_for("1ms")
+        assert ["ICR1" in text for text in messages(avr, "timer-write")] == [True] * warns
+
+
+def test_a_timer_that_is_powered_off_takes_no_writes():
+    with Monitor(chip="tlc5940", pins=PINS) as avr:
+        avr.write(OCR2A=7, PRR=0x40)
+        avr.write(OCR2A=9, TCCR2B=1, PRR=0)
+        assert (avr.read("OCR2A"), avr.read("TCCR2B"), avr.read("TCNT2")) == (7, 0, 0)
+        [message] = messages(avr, "timer-write")
+    assert "power_timer2_enable()" in message
+
+
+@pytest.mark.parametrize(
+    ("taking", "rule", "said"),
+    [
+        ({"TCCR1A": 0}, "no-pwm-reset", "takes D10 (BLANK) from timer 1"),
+        ({"TCCR2A": 3}, "no-pwm-clock", "takes D3 (GSCLK) from timer 2"),
+    ],
+)
+def test_a_finding_says_that_the_firmware_took_its_pin_from_a_timer(taking, rule, said):
+    with Monitor(chip="tlc5940", chain=1, pins=PINS) as avr:
+        avr.write(PORTB=4, DDRB=0x2E, DDRD=0x08, SPCR=0x50)
+        for _ in range(24):
+            avr.write(SPDR=0x80)
+        avr.write(PORTB=6, PINB=2, OCR2A=3, TCCR2A=0x23, TCCR2B=9, TCCR1B=0x10, ICR1=8192, OCR1B=2)
+        avr.write(TCCR1A=0x20, PORTB=0, TCCR1B=0x11)
+        avr.run_for("5ms")
+        avr.write(**taking)
+        avr.run_for("50ms")
+        assert [said in text for text in messages(avr, rule)] == [True]

@@ -44,12 +44,19 @@ def conclude(
         others = (*report.findings, *report.allowed)
         findings += (f for f in others if (f.rule, f.limit, f.time) not in known)
     findings = sorted(
-        dict.fromkeys(findings),
+        dict.fromkeys(_with_circumstances(finding, source) for finding in findings),
         key=lambda f: (SEVERITIES.index(f.severity), RULES[f.rule].rank, f.time),
     )
     aside = tuple(f for f in findings if f.rule in allow or (f.limit or "").lower() in allow)
     shown = tuple(finding for finding in findings if finding not in aside)
     return Verdict(shown, aside, tuple(_source_notes(shown, source, latches)), by_chain)
+
+
+def _with_circumstances(finding: Finding, source: SourceFacts) -> Finding:
+    for pins, starts, ends, text in source.circumstances if finding.severity != "note" else ():
+        if {*pins} & {*finding.pins} and ((starts <= finding.time) & (finding.time <= ends)).any():
+            finding = replace(finding, message=f"{finding.message} {text}", times=finding.times)
+    return finding
 
 
 def _is(finding: Finding, topic: Topic) -> bool:

@@ -46,6 +46,15 @@ class IgnoredWrites(NamedTuple):
     """The chips' inputs that are known to be wired to it."""
 
 
+class Circumstance(NamedTuple):
+    """A sentence for each error or warning on these pins that first comes within these times."""
+
+    pins: tuple[str, ...]
+    starts: Times
+    ends: Times
+    text: str
+
+
 @dataclass(frozen=True)
 class SourceFacts:
     events: Sequence[SourceEvent] = ()
@@ -68,6 +77,7 @@ class SourceFacts:
     spi_busy: Callable[[Times], Mask] | None = None
     """Whether an SPI was sending a byte on the chips' clock at each time. None if unknown."""
     ignored_writes: Sequence[IgnoredWrites] = ()
+    circumstances: Sequence[Circumstance] = ()
     find_lines: LineFinder = lambda _: ({}, [])
     data_from_chip: bool = False
     """The data pin is fed by another chip's serial output, which follows the rising clock."""

@@ -19,7 +19,6 @@ from tlcemu.units import SECOND, format_time, parse_rate, parse_time
 
 if TYPE_CHECKING:
     from tlcemu.firmware.run import Run
-    from tlcemu.trace import Fault
 
 _DEFAULT_DURATION = "2s"
 _MOST_LAG_S = 0.01
@@ -150,15 +149,15 @@ def run(
                 checking.as_json,
                 prints_serial=not port,
             ) as show:
-                _play(running, duration, faults, show, stop, real_time or serial_port)
-        report = running.report(**checking.keywords, **reading)
+                slices = running.play(duration, faults, reading.get("start", 0))
+                _play(running, slices, show, stop, real_time or serial_port)
+        report = running.final_report(**checking.keywords, **reading)
         return checking.show(report, {"serial": running.serial})
 
 
 def _play(
     running: "Run",
-    duration: int,
-    faults: "Iterable[Fault]",
+    slices: Iterable[None],
     show: Callable[[], None],
     stop: threading.Event,
     real_time: bool,
@@ -166,7 +165,7 @@ def _play(
     # After a Ctrl-C in the first run, the report covers the time that it reached.
     least = running.first_run_end if stop.is_set() else 0
     power_on = time.monotonic()
-    for _ in running.play(duration, faults):
+    for _ in slices:
         show()
         ahead = power_on + running.now / SECOND - time.monotonic()
         power_on += max(-ahead - _MOST_LAG_S, 0)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tlcemu.check.source import IgnoredWrites, SourceEvent
+from tlcemu.check.source import Circumstance, IgnoredWrites, SourceEvent
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.firmware.child import Program
 from tlcemu.firmware.recording import tick_times
-from tlcemu.trace import Times, Trace
+from tlcemu.trace import MAX_TIME, Times, Trace
+from tlcemu.units import US
 
 MAY_BE_WAITING = (
     "If the firmware starts later, give a longer --for. "
@@ -17,6 +18,10 @@ MAY_BE_WAITING = (
 )
 _IGNORED_WRITE = "ignored-write"
 """This is only a fact for the rules. Its message is a pin and the peripheral that has the pin."""
+_TAKEN, _RETURNED = "pin-taken", "pin-returned"
+"""So are these: the firmware has disconnected a running timer's output, or connected it again."""
+_LAST_PULSE = 100 * US
+"""A finding that a clock has stopped is at its last pulse, at most so long before."""
 
 
 class RunWarnings:
@@ -36,7 +41,7 @@ class RunWarnings:
             times = np.concatenate(pieces)
             # Only a restart is an event. The others last, so they matter after --from too.
             times = times[times >= start] if rule == "restart" else np.maximum(times, start)
-            if rule != _IGNORED_WRITE and (times <= end).any():
+            if rule not in (_IGNORED_WRITE, _TAKEN, _RETURNED) and (times <= end).any():
                 yield SourceEvent(rule, times[times <= end], message)
 
     def ignored_writes(
@@ -49,6 +54,23 @@ class RunWarnings:
                 pin, _, owner = message.partition(" ")
                 chip_pins = tuple(name for name, wire in wiring.wires.items() if wire.signal == pin)
                 yield IgnoredWrites(program.label(pin), owner, times, chip_pins)
+
+    def taken_pins(self, program: Program, wiring: Wiring) -> Iterator[Circumstance]:
+        """Not a latch pin, which firmware takes from its timer to skip a latch."""
+        timed = {wiring.part.blanking.name, *pwm_clocks(wiring.part)} & wiring.wires.keys()
+        for (rule, message), pieces in self._times.items():
+            pin, _, timer = message.partition(" ")
+            pins = tuple(name for name in timed if wiring.wires[name].signal == pin)
+            if rule == _TAKEN and pins:
+                starts = np.concatenate(pieces)
+                returns = np.concatenate([*self._times.get((_RETURNED, message), []), [MAX_TIME]])
+                text = (
+                    f"The firmware takes {program.label(pin)} ({pins[0]}) from {timer} here, as "
+                    "digitalWrite does, so the timer no longer drives it."
+                )
+                yield Circumstance(
+                    pins, starts - _LAST_PULSE, returns[returns.searchsorted(starts)], text
+                )
 
     def rule_at(self, rule: str, time: int) -> str | None:
         """The warning, if any, from which a finding of this rule and time has come."""

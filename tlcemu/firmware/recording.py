@@ -1,7 +1,13 @@
 """Every change of the microcontroller's pins, and those changes as a capture."""
 
+import os
+import sys
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from operator import attrgetter
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +20,20 @@ from tlcemu.trace.runs import Runs
 
 CLKO = "CLKO"
 """An AVR's clock output. It rises in the middle of each tick, and so needs no words."""
+_BYTES_A_CHANGE = 40
+"""What a stored change comes to while the report is made, with some to spare."""
+_CHANGES_A_RUN = 4
+"""A run takes the memory of so many changes."""
+
+
+def change_limit() -> int:
+    """How many pin changes a run may store. Linux kills a process that takes all the memory."""
+    memory = [_BYTES_A_CHANGE * limits.MAX_CHANGES]
+    if sys.platform == "linux":
+        memory.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        with suppress(OSError, ValueError):  # A container's own limit, which may be "max".
+            memory.append(int(Path("/sys/fs/cgroup/memory.max").read_bytes()))
+    return min(memory) // _BYTES_A_CHANGE
 
 
 def tick_times(start: int, tick: float, ticks: NDArray[np.integer]) -> Times:
@@ -36,6 +56,8 @@ class Slice(NamedTuple):
     words: Mapping[str, bytes]
     runs: Mapping[str, Runs]
     clock_pulses: int
+    size: int
+    """What it adds toward the limit on changes."""
 
     def wave(self, pin: str) -> Wave:
         return Wave.of(*self.samples(pin)).with_runs(self.runs.get(pin))
@@ -64,11 +86,15 @@ class SpiBus(NamedTuple):
 
 
 class PinRecording:
-    def __init__(self) -> None:
+    """`shortest_period` is the least that the chips allow a clock, in picoseconds."""
+
+    def __init__(self, shortest_period: float) -> None:
+        self.limit = change_limit()
+        self._shortest_period = shortest_period
         self.slices: list[Slice] = []
         self.changes: Counter[str] = Counter()
         self.spi_buses: list[SpiBus] = []
-        self._stored = self._last_changes = 0
+        self._stored = 0
         self.outputs: set[str] = set()
         self.set_pins: set[str] = set()
         """Those that the user, or a clock chip, drives."""
@@ -80,12 +106,15 @@ class PinRecording:
         runs = {pin: Runs.of(start, tick, rows) for pin, rows in reply.get("runs", ())}
         if clock > 1:
             runs[CLKO] = Runs.of(start, tick / 2, [(1, 1, 2, clock - 1)])
+        size = sum(count for _, count in reply["changes"])
+        size += _CHANGES_A_RUN * sum(map(len, runs.values()))
+        # The report lists every pulse of a clock that is too fast.
+        size += 2 * clock if tick + 1 < self._shortest_period else 0
         if words or clock:
-            self.slices.append(Slice(start, reply["end"], tick, words, runs, clock))
+            self.slices.append(Slice(start, reply["end"], tick, words, runs, clock, size))
+        self._stored += size
         self.changes.update(dict(reply["changes"]) | ({CLKO: 2} if clock else {}))
         self.changes.update({pin: int(each.edges_before[-1]) for pin, each in runs.items()})
-        self._last_changes = sum(count for _, count in reply["changes"])
-        self._stored += self._last_changes
         self.outputs.update(reply["outputs"])
         self.other_uses = set(reply["uart_pins"])
         self.spi_buses = [SpiBus(*pins) for pins in reply["spi_buses"]]
@@ -98,14 +127,30 @@ class PinRecording:
 
     def level(self, pin: str) -> int:
         """The level that it has now."""
-        lasts = (each.samples(pin).levels[-1:] for each in reversed(self.slices))
-        return next((int(last[0]) for last in lasts if len(last)), Z)
+        return _last_level(self.slices, pin)
 
     @property
     def is_full(self) -> bool:
         """Whether another slice might pass the limit on changes."""
-        room = max(2 * self._last_changes, limits.MAX_CHANGES // 20)
-        return self._stored + room > limits.MAX_CHANGES
+        room = max(2 * self.slices[-1].size if self.slices else 0, self.limit // 20)
+        return self._stored + room > self.limit
+
+    def forget_before(self, time: int) -> None:
+        """Of the slices that end before a time, keeps only their places and the last levels."""
+        early = self.slices[: bisect_left(self.slices, time, key=attrgetter("end"))]
+        if freed := sum(each.size for each in early):
+            end, pins = early[-1].end, self.changes.keys() - {CLKO}
+            words = {pin: _last_level(early, pin).to_bytes(4, "little") for pin in pins}
+            self.slices[: len(early)] = [Slice(e.start, e.end, 1, {}, {}, 0, 0) for e in early]
+            self.slices[len(early) - 1] = Slice(end, end, 1, words, {}, 0, 0)
+            self._stored -= freed
+
+    def halve(self, start: int) -> bool:
+        """Drops the later half of the slices after a time. False if there are too few."""
+        first = bisect_left(self.slices, start + 1, key=attrgetter("end"))
+        keep, before = (first + len(self.slices) + 1) // 2, len(self.slices)
+        del self.slices[keep:]
+        return keep < before
 
     @property
     def idle_selects(self) -> set[str]:
@@ -119,6 +164,11 @@ class PinRecording:
         moved = {pin for pin, count in self.changes.items() if count > 1} - self.set_pins
         on_spi = {pin for bus in self.spi_buses for pin in (bus.clock, bus.data) if pin}
         return (self.outputs | moved | on_spi) - self.other_uses - self.idle_selects
+
+
+def _last_level(slices: Sequence[Slice], pin: str) -> int:
+    lasts = (each.samples(pin).levels[-1:] for each in reversed(slices))
+    return next((int(last[0]) for last in lasts if len(last)), Z)
 
 
 class RecordingReader(CaptureReader):

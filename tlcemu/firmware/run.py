@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu import progress
-from tlcemu.capture import limits
 from tlcemu.check import Report
 from tlcemu.check.finding import Finding, SourceLine
 from tlcemu.check.run import check_source
@@ -36,7 +35,7 @@ from tlcemu.firmware.source_lines import find_lines, query_for
 from tlcemu.parts import MAX_CHAIN
 from tlcemu.replay import Replay
 from tlcemu.trace import MAX_TIME, Fault, Times, Trace, resolve
-from tlcemu.units import MS, format_time, listed
+from tlcemu.units import MS, SECOND, format_time, listed
 
 SLICE = 50 * MS
 """The longest simulated time for which the firmware runs without reporting back."""
@@ -81,11 +80,11 @@ class Run:
         self.now = 0
         self.serial = ""
         self.request = Request()
-        self.recording = PinRecording()
+        self.recording = PinRecording(SECOND / circuit.part.max_clock_hz)
         self.faults: list[Fault] = []
         self.has_ended = False
-        self.was_cut = False
-        """Whether the limit on pin changes has ended `play`."""
+        self._cut_by = ""
+        """What has ended `play` early: the limit on pin changes, or the memory."""
         self._caveats: list[str] = []
         """Notes on what the firmware used that is not simulated."""
         self._warnings = findings.RunWarnings()
@@ -137,7 +136,7 @@ class Run:
                     # Firmware may give up when the chips do not answer. What it sent may be enough.
                     failure = error
                 is_over = failure or is_stopped() or self.now >= longest
-                is_over = is_over or self.has_ended or self.was_cut
+                is_over = is_over or self.has_ended or bool(self._cut_by)
                 try:
                     if (report := self.report()).replay.latches or is_over:
                         return report
@@ -213,17 +212,28 @@ class Run:
             if data := self._port.exchange(output, _PORT_BUFFER - reply.get("unread", 0)):
                 self.give(SerialInput(self.now, data))
 
-    def play(self, duration: int, faults: Iterable[Fault] = ()) -> Iterator[None]:
-        """Runs until that time or the firmware's end, and yields after each slice."""
+    def play(self, duration: int, faults: Iterable[Fault] = (), start: int = 0) -> Iterator[None]:
+        """Runs until that time or the firmware's end, and yields after each slice.
+
+        What comes before `start` is kept only while there is room for it.
+        """
         faults = sorted(faults, key=lambda fault: fault.time or 0)
         for kind, value, chip, _ in faults:
             self._check_fault(kind, value, chip)
-        while self.now < duration and not (self.has_ended or self.recording.is_full):
+        while self.now < duration and not (self.has_ended or self._cut_by):
             while faults and (faults[0].time or 0) <= self.now:
                 self.set_fault(*faults.pop(0)[:3])
-            self.advance((faults[0].time or 0) if faults else duration)
+            try:
+                self.advance((faults[0].time or 0) if faults else duration)
+            except MemoryError:
+                self._halve(start)
+                break
             yield
-        self.was_cut = self.now < duration and not self.has_ended
+            if self.recording.is_full:
+                self.recording.forget_before(start)
+            if self.recording.is_full and self.now < duration and not self.has_ended:
+                limit = f"{self.recording.limit:,}"
+                self._cut_by = f"it was about to pass the limit of {limit} pin changes"
         if self.has_ended:
             late = ", before a fault was to start" if faults else ""
             late = late or (", before it had all its input" if self._inputs else "")
@@ -260,6 +270,20 @@ class Run:
             is_quiet = max(self.recording.changes.values(), default=0) < circuit.part.channels
             message = " ".join([f"{error}.", *self._caveats, *self._advice_on_inputs(is_quiet)])
             raise TlcemuError(message.removesuffix(".")) from None
+
+    def final_report(self, **options: Any) -> Report:
+        """Like `report`, but of less of the run for as long as the memory runs out."""
+        while True:
+            with suppress(MemoryError):
+                return self.report(**options)
+            self._halve(options.get("start") or 0)
+
+    def _halve(self, start: int) -> None:
+        self.recording.forget_before(start)
+        if not self.recording.halve(start):
+            raise TlcemuError("out of memory. Use a shorter chain, or give a shorter --for")
+        self.now, self._cut_by = self.recording.slices[-1].end, "the memory ran out"
+        self.faults = [fault for fault in self.faults if (fault.time or 0) <= self.now]
 
     def _advice_on_inputs(self, is_idle: bool) -> list[str]:
         """For a run that gives no report."""
@@ -311,9 +335,9 @@ class Run:
             if self.has_ended or is_miswired or missing
             else findings.MAY_BE_WAITING,
             stopped_early=(
-                f"The run stopped at {format_time(self.now)}, because it was about to pass the "
-                f"limit of {limits.MAX_CHANGES:,} pin changes. Give a shorter --for."
-                if self.was_cut and trace.end == self.now
+                f"The run stopped at {format_time(self.now)}, because {self._cut_by}. "
+                "Give a shorter --for, or skip the start with --from."
+                if self._cut_by and trace.end == self.now
                 else ""
             ),
             is_simulated=True,
@@ -321,6 +345,7 @@ class Run:
             run_events=sorted([*self._events, *lines], key=itemgetter(0)),
             spi_busy=partial(self._spi_busy, wiring) if program.timed else None,
             ignored_writes=[*self._warnings.ignored_writes(trace, program, wiring)],
+            circumstances=[*self._warnings.taken_pins(program, wiring)],
             find_lines=partial(self._find_lines, trace, wiring),
         )
 
@@ -404,8 +429,9 @@ class Run:
         if is_taken or settled & unnamed.keys() or not named.items() <= on_spi.items():
             return {}
         # A PWM clock can look like a serial clock, but its periods fit no chain.
+        without = {*on_spi.values(), *(pin for each in self.recording.slices for pin in each.runs)}
         with suppress(TlcemuError):
-            if not named and self._guess(circuit.pins, without=on_spi.values())[1].firm:
+            if not named and self._guess(circuit.pins, without)[1].firm:
                 return {}
         return unnamed
 

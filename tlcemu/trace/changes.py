@@ -29,6 +29,8 @@ Indices = NDArray[np.int64]
 
 LONG_AGO = -MAX_TIME - SECOND << DELTA_BITS
 """A timestamp from before any trace."""
+_MOST_EXPANDED = 100_000_000
+"""The edges of runs on another pin than a PWM clock. Linux would grant more, and then kill us."""
 
 
 class Toggles(NamedTuple):
@@ -190,7 +192,9 @@ class PinResolver:
             levels = np.array(self._reads_as, np.uint8)[outline.levels]
             outline = Wave.of(outline.times[levels != X], levels[levels != X])
         times = outline.with_runs(wave.runs).all_times
-        if not self._keeps_runs:
+        if wave.runs and not self._keeps_runs:
+            if len(times) > _MOST_EXPANDED:
+                raise MemoryError
             times = np.asarray(times)
         # The levels now alternate, so every change after the first edge is an edge too.
         for n in range(len(times)):

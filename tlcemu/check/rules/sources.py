@@ -47,6 +47,7 @@ def _floats_every_pin(restart: Symptom) -> Symptom:
 Rule("restart", Stage.RECORDING, on_event=_floats_every_pin)
 Rule("pin-conflict", Stage.RECORDING)
 Rule("floating-ss", Stage.RECORDING)
+Rule("timer-write", Stage.RECORDING)
 Rule("spi-asleep", Stage.RECORDING, on_event=partial(replace, explains=(Reach(Topic.ABSENCE),)))
 Rule("script-blocked", Stage.RECORDING)
 

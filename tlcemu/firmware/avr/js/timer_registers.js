@@ -15,6 +15,13 @@ function attachTimer(mcu, facts) {
   const onWrite = (address, write) =>
     mcu.onWrite(address, (value) => {
       if (mcu.isPowered(facts.power_bit)) timer.change(() => write(value));
+      else if (address === TCCRB && value & ~data[TCCRB] & 7) {
+        mcu.board.warnOnce(
+          "timer-write",
+          `Timer ${facts.number} is started while the power reduction register has it off, so it ` +
+            `takes no writes and does not run. Call power_timer${facts.number}_enable() first.`,
+        );
+      }
     });
 
   // The high byte of each wide register goes through one temporary register.
@@ -58,7 +65,14 @@ function attachTimer(mcu, facts) {
   if (wide) {
     interrupts.push(timer.captured);
     onWrite(TCCRC, forceMatches);
-    register(facts.address + 6, () => timer.capture, (value) => (timer.capture = value), true);
+    const writeCapture = (value) => {
+      // Writing the value that it has already relies on nothing.
+      if (timer.topSource === ICR || value !== timer.capture) {
+        timer.isCaptureEarly = timer.topSource !== ICR;
+      }
+      timer.capture = value;
+    };
+    register(facts.address + 6, () => timer.capture, writeCapture, true);
     mcu.pin(facts.capture_pin).watch((level) => {
       if (timer.topSource === ICR || level !== ((data[TCCRB] >> 6) & 1)) return;
       timer.catchUp();

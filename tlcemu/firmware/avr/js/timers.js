@@ -35,6 +35,7 @@ class Channel {
     this.buffer = 0;
     this.action = OFF;
     this.level = 0;
+    this.isTaken = false; // Whether the firmware has taken the pin from the running timer.
     this.driven = 0; // The level that the pin was last given.
     this.edges = 0; // How many edges it has had since the timer's mark, and the last two.
     this.firstEdge = this.secondEdge = 0;
@@ -72,6 +73,7 @@ class Timer {
     this.topSource = this.max;
     this.top = this.max;
     this.capture = 0;
+    this.isCaptureEarly = false; // Whether `capture` was changed in a mode that does not allow that.
     this.count = 0;
     this.down = false;
     this.countedUntil = 0; // The cycle at which `count` holds.
@@ -175,7 +177,7 @@ class Timer {
     if (this.kind === FREQUENCY && count === 0) this.loadBuffers();
     const top = this.top;
     const atTop = count === top && (matches || this.topSource >= 0);
-    if (atTop && this.topSource === ICR) this.captured.set(true);
+    if (atTop && this.topSource === ICR) this.reachCapture();
     for (let n = 0; n < channels.length; n++) {
       if (matches && count === channels[n].compare) {
         channels[n].interrupt.set(true);
@@ -201,6 +203,19 @@ class Timer {
         for (let n = 0; n < channels.length; n++) channels[n].pulse(true);
       }
     } else this.count = count + 1;
+  }
+
+  reachCapture() {
+    this.captured.set(true);
+    if (!this.isCaptureEarly) return;
+    const name = `ICR${this.facts.number}`;
+    this.mcu.board.warn(
+      "timer-write",
+      `${name} was written before the timer was in a mode that has it as TOP. The datasheet says ` +
+        `that ${name} takes a write only in such a mode, so the period may differ on a board. ` +
+        `Set the WGM bits first, and then ${name}.`,
+    );
+    this.isCaptureEarly = false;
   }
 
   loadBuffers() {
@@ -260,6 +275,14 @@ class Timer {
     return awake && mcu.isPowered(facts.power_bit) ? mcu.data[facts.address + 1] & 7 : 0;
   }
 
+  /** These are facts for the rules, and no warnings of their own. */
+  noteOwner(channel, isTaken) {
+    if (isTaken ? this.divider === 0 : !channel.isTaken) return;
+    channel.isTaken = isTaken;
+    const kind = isTaken ? "pin-taken" : "pin-returned";
+    this.mcu.board.warn(kind, `${channel.pin.name} timer ${this.facts.number}`);
+  }
+
   readControls() {
     const { bits, address, dividers } = this.facts;
     const [a, b] = this.mcu.data.subarray(address, address + 2);
@@ -283,6 +306,7 @@ class Timer {
       let action = (a >> (6 - 2 * n)) & 3;
       if (action === TOGGLE && this.kind !== NORMAL && (n > 0 || !mayToggle)) action = OFF;
       if (action === OFF && channel.action !== OFF) channel.pin.force(-1);
+      if ((action === OFF) !== (channel.action === OFF)) this.noteOwner(channel, action === OFF);
       channel.action = action;
     });
     this.drivePins();
