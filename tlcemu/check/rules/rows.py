@@ -89,6 +89,11 @@ def row_select(traffic: Traffic) -> Iterator[Symptom]:
     selected, explains = patterns.sum(axis=1), (Reach(Topic.ROWS),)
     cure = "Check the row signals, and rows.active in the display."
     if lit.any() and not lit[selected > 0].any():
+        if (
+            len(picture.turn_starts) > FEW_TURNS
+            and not picture.longest[picture.turn_starts[0] :].any()
+        ):
+            return  # The light came before the scan began, and the picture is dark since.
         message = f"No row is ever selected while a channel is on, so the display is dark. {cure}"
         yield Symptom("warning", picture.bounds[:1], message, pins, explains=explains)
     elif 2 * lit[selected > 1].sum() > lit[selected > 0].sum():
@@ -230,11 +235,16 @@ def undescribed_rows(traffic: Traffic) -> Iterator[Symptom]:
         rises = wave.times[2:][wave.levels[2:] == 1]
         if 1 < len(rises) <= len(latches) and np.median(np.diff(rises)) < MAX_SCAN:
             counts = np.diff(np.searchsorted(latches, rises))
-            usual = int(np.median(counts))
-            if usual > 1 and np.mean(counts == usual) >= REGULAR_SHARE:
-                cycles[name] = usual, len(counts), int(rises[0])
-    longest = max((usual for usual, _, _ in cycles.values()), default=0)
-    names = [name for name, (usual, _, _) in cycles.items() if longest % usual == 0]
+            # One cycle may be odd, as the firmware sets its pins up.
+            repeats = np.count_nonzero(counts == counts[-1])
+            if counts[-1] > 1 and repeats >= REGULAR_SHARE * (len(counts) - 1):
+                cycles[name] = int(counts[-1]), repeats, int(rises[-1])
+
+    def within(length: int) -> list[str]:
+        return [name for name, (own, _, _) in cycles.items() if length % own == 0]
+
+    longest = max((own for own, _, _ in cycles.values()), key=lambda n: len(within(n)), default=0)
+    names = within(longest)
     # Two signals that repeat once may be chance, and two that move together are one line.
     if sum(cycles[name][1] for name in names) > 2 and len({cycles[name] for name in names}) > 1:
         message = (
