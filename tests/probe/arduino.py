@@ -41,7 +41,8 @@ class Uno:
         self.process = process
         printed = ""
         while "Serial port: " not in printed:
-            assert (line := process.stderr.readline()), printed
+            line = process.stderr.readline()
+            assert line, printed
             printed += line
         self.port = printed.split()[-1]
 

@@ -13,9 +13,11 @@ FAMILIES = ["tlc5926", "tlc5928", "tlc5940", "tlc5942"]
 
 LOAD_AT_XLAT = [
     ("lower, upper = shift[:half], shift[half:]\n", "stored, held = shift, Signal(len(shift))\n"
-     "        shift = Signal(len(shift))\n        lower, upper = shift[:half], shift[half:]\n"),
+     "        shift = Signal(192, name='now')\n"
+     "        lower, upper = shift[:half], shift[half:]\n"),
     ("status = self._status(open_flags)\n", "m.d.xlat_fall += held.eq(self._status(open_leds))\n"
-     "        m.d.comb += shift.eq(Mux(due.flag, held, stored))\n        status = shift << 1\n"),
+     "        m.d.comb += shift.eq(Mux(due.flag, held, stored))\n        "
+     "status = Cat(Const(0, 1), shift)\n"),
     ("status[half:]", "status[half:-1]"),
     ("m.d.sclk_rise += shift.eq(", "m.d.sclk_rise += stored.eq("),
 ]  # fmt: skip
@@ -90,8 +92,11 @@ OTHER_READINGS = {
          "self.dot_correction.word_select(n, 6).any() for n in range(16)))"),
     ],
 }  # fmt: skip
-# A channel that goes off at once is also off after more clocks.
-ALSO = {("tlc5940", "latch_in_mid_period"): ["count_past_the_value"]}
+# A channel that goes off at once is also off later, and a flag that stays cannot be set anew.
+ALSO = {
+    ("tlc5940", "latch_in_mid_period"): ["count_past_the_value"],
+    ("tlc5942", "flag_of_a_dark_channel"): ["grayscale_of_32"],
+}
 
 
 def experiments(chip):

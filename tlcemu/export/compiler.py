@@ -102,7 +102,8 @@ class CoreProgram:
         ports += [bus.name for bus in core.part.faults if bus.bits == 1]
         self.reactions = {port: [self._react(port, level) for level in (0, 1)] for port in ports}
 
-    def pwm_counter(self, clock: str) -> PwmCounter:
+    def pwm_counter(self, clock: str) -> PwmCounter | None:
+        """None if the core uses its count in a way that lets no clock be skipped."""
         logic = self.logic
         own = {name: flops for name, flops in logic.registers.items() if flops.clock == clock}
         (name,) = (name for name, flops in own.items() if flops.next.op == "+")
@@ -119,7 +120,8 @@ class CoreProgram:
 
         compared = {use for value in others.values() for use in uses(value, [name])}
         gated = {use for value in self._shown for use in uses(value, own)}
-        assert all(use.op == "==" for use in compared) and all(use.op == "&" for use in gated)
+        if any(use.op != "==" for use in compared) or any(use.op != "&" for use in gated):
+            return None
         gates = [arg for use in gated for arg in use.args if arg.name not in own]
         assert reset and all(gate.name not in {*logic.wires, *logic.registers} for gate in gates)
         return PwmCounter(

@@ -77,11 +77,12 @@ def examine(
 ) -> Health:
     """`chain` is the length that the user expects, and `parts` are all that the chips might be."""
     health, part, port = Health(pins, wiring), wiring.part, wiring.part.serial_ports[0]
+    is_data_held = not pins.read(wiring.wires[port.data].signal)
     first = _attempt(pins, wiring, max(chain or 0, LONGEST_CHAIN))
     if first.length is not None:
         health.summary.append(f"The chips answer on {port.output}.")
     if first.suspects or first.probe is None:
-        _explain(health, first, chain, parts)
+        _explain(health, first, chain, parts, is_data_held)
         return health
     health.wiring, health.chain = first.wiring, first.wiring.chain
     relatives = [p for p in _fitting(parts, first.probe.length) if p.family == part.family]
@@ -132,7 +133,10 @@ def _attempt(pins: BoardPins, wiring: Wiring, longest_chain: int) -> _Attempt:
     return _Attempt(wiring, length, suspects, probe)
 
 
-def _explain(health: Health, first: _Attempt, chain: int | None, parts: Sequence[Part]) -> None:
+def _explain(
+    health: Health, first: _Attempt, chain: int | None, parts: Sequence[Part], is_data_held: bool
+) -> None:
+    """`is_data_held` says that the data pin was low against a pull-up before it was driven."""
     pins, wiring, part = health.pins, health.wiring, health.wiring.part
     port, wires = part.serial_ports[0], wiring.wires
     levels = set(health.trace().waves[port.output].levels.tolist())
@@ -155,7 +159,7 @@ def _explain(health: Health, first: _Attempt, chain: int | None, parts: Sequence
                     f"These chips do not behave like a {part.title}, but like {names}. Read the "
                     f"marking on the package, and give it with --chip, as in --chip {other.name}.",
                 )
-    for one, two in _crossings(pins, first, is_undriven):
+    for one, two in _crossings(first, is_undriven and is_data_held):
         crossed = replace(wiring, wires={**wires, one: wires[two], two: wires[one]})
         if _passes(found := _attempt(pins, crossed, longest)):
             health.chain, health.wiring = found.wiring.chain, found.wiring
@@ -193,10 +197,12 @@ def _passes(attempt: _Attempt) -> bool:
     return attempt.probe is not None and not attempt.suspects
 
 
-def _crossings(pins: BoardPins, first: _Attempt, is_undriven: bool) -> Iterator[tuple[str, str]]:
+def _crossings(first: _Attempt, output_is_on_data_pin: bool) -> Iterator[tuple[str, str]]:
     """The pairs of wires that could explain a failure, in the order that lights least."""
     part, wires = first.wiring.part, first.wiring.wires
     port = part.serial_ports[0]
+    if output_is_on_data_pin:  # Without such a sign, this guess could drive the chips' output.
+        yield port.data, port.output
     inputs = [pin.name for pin in part.inputs if pin.name in wires]
     # If data came back, its three wires are right.
     right = () if first.length is None else (port.data, port.clock, port.output)
@@ -204,10 +210,6 @@ def _crossings(pins: BoardPins, first: _Attempt, is_undriven: bool) -> Iterator[
     pairs = [pair for pair in pairs if {*pair} & {*first.suspects} and not {*pair} & {*right}]
     # A wrong guess can latch ones only if it moves the latch pin, so those come last.
     yield from sorted(pairs, key=lambda pair: port.latch in pair)
-    if is_undriven:
-        # The output's pin is driven only if the chips are seen to hold another pin low.
-        held_low = [pin for pin in inputs if not pins.read(wires[pin].signal)]
-        yield from ((pin, port.output) for pin in held_low)
 
 
 def _no_answer(bench: ProbeBench, levels: set[int], is_undriven: bool) -> str:
@@ -225,8 +227,8 @@ def _no_answer(bench: ProbeBench, levels: set[int], is_undriven: bool) -> str:
     if is_undriven:
         return (
             f"Nothing answers: {output} stays at the level of the Arduino's pull-up, so probably "
-            f"nothing drives it. Look at the wire of {port.output}, and at the chips' supply and "
-            f"ground. If those are sound, look at {data} and {clock}."
+            f"nothing drives it. Look at the wire of {port.output}, which may be open or crossed "
+            f"with {data}, and at the chips' supply and ground. Then look at {clock}."
         )
     return (
         f"Nothing answers: something holds {output} at one level, so that wire is connected. Look "

@@ -64,8 +64,10 @@ class TLC5942Probe(FamilyProbe):
         "It is.",
         (OPEN_LED,),
     )
-    def grayscale_of_32(self) -> bool:
-        self.light()  # A dark period clears the flags.
+    def grayscale_of_32(self) -> bool | None:
+        self.light()
+        if self._is_flagged(self.leds[OPEN_LED]):
+            return None  # A dark period has not cleared the flag.
         self.driver.write(self.frame(self.leds[OPEN_LED], OPEN_DETECTION_EDGE - 1))
         self.light()
         return not self._is_flagged(self.leds[OPEN_LED])
