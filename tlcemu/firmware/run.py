@@ -87,6 +87,8 @@ class Run:
         """What has ended `play` early: the limit on pin changes, or the memory."""
         self._caveats: list[str] = []
         """Notes on what the firmware used that is not simulated."""
+        self._remarks: list[str] = []
+        self._task_raised: str | None = None
         self._warnings = findings.RunWarnings()
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._knows_wiring = bool(self._first_run) or circuit.is_complete
@@ -173,6 +175,7 @@ class Run:
             raise
         self.request = Request()
         self._caveats, self.now, self._reads = reply["notes"], reply["end"], reply.get("reads", [])
+        self._remarks, self._task_raised = reply.get("remarks", []), reply.get("task_raised")
         self._add_serial(reply)
         self.has_ended = reply.get("ended", False)
         self.recording.add(reply, words)
@@ -257,6 +260,9 @@ class Run:
 
     def report(self, **options: Any) -> Report:
         """`options` are those of `check`."""
+        if self._task_raised:
+            name = self.circuit.program.path.name
+            raise TlcemuError(printable(f"a task of {name} stopped: {self._task_raised}"))
         circuit = self.circuit
         pins, reasons = self._known_pins()
         options |= {"pins": pins, "ties": circuit.ties, "display": circuit.display}
@@ -384,7 +390,7 @@ class Run:
         self, trace: Trace, wiring: Wiring, wired: set[str], has_guesses: bool
     ) -> Iterator[str]:
         program, recording = self.circuit.program, self.recording
-        yield from (*program.notes(wiring), *self.notes, *self._caveats)
+        yield from (*program.notes(wiring), *self.notes, *self._remarks, *self._caveats)
         undriven, spare = wired - recording.changes.keys(), recording.candidates - wired
         if undriven and spare:
             never, did = (
