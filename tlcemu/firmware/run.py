@@ -246,7 +246,9 @@ class Run:
         """The model. The wiring is guessed again whenever the run's length has doubled."""
         circuit = self.circuit
         if not circuit.has_one_chain:
-            raise TlcemuError("a display with several chains shows in the report's picture only")
+            raise TlcemuError(
+                "several chains, or chips after a 74HC595, show in the report's picture only"
+            )
         if not self._knows_wiring and (self._follower is None or self.now > 2 * self._guessed_at):
             self._guessed_at, self._follower = self.now, None
             pins, estimate = self._guess(self._known_pins()[0])
