@@ -29,7 +29,7 @@ def first_alarm(file, mistake):
     ("file", "mistake", "comment", "function"),
     [
         ("dwarf-2.elf", 1, "tail call", "latch"),
-        ("dwarf-2.elf", 2, "interrupt", "__vector_16"),
+        ("dwarf-2.elf", 2, "interrupt", "TIMER0_OVF_vect"),
         ("dwarf-2.elf", 3, "inlined", "main"),
         ("dwarf-2.elf", 4, "timer", "main"),
         ("dwarf-2.elf", 5, "asleep", "main"),

@@ -37,7 +37,7 @@ def watching(
             with Live(console=out, auto_refresh=False, transient=True) as live:
                 yield _LiveView(run, duration, serial, live).update
         else:
-            with progress.task("Running the firmware", duration or 0):
+            with progress.task("Running the firmware", duration):
                 task = progress.running[-1]
 
                 def update() -> None:

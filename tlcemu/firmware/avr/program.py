@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -113,7 +113,9 @@ class AvrProgram(Program):
         return {"functions": list(self._debug_info.functions)}
 
     def source_line(self, place: list[int]) -> SourceLine | None:
-        return self._debug_info.source(place)
+        line = self._debug_info.source(place)
+        handlers = {f"__vector_{n}": f"{name}_vect" for n, name in enumerate(self._device.vectors)}
+        return line and replace(line, function=handlers.get(line.function, line.function))
 
     def _records_clock(self, wiring: Wiring) -> bool:
         pins = {wire.signal: pin for pin, wire in wiring.wires.items()}
