@@ -25,6 +25,8 @@ PAUSE = 1.2
 """A gap between two clocks is a pause if it lasts more than so many periods."""
 
 _TIMER_JITTER = 0.02
+_SPREAD = 0.25
+"""How much the delay of one step of firmware varies, as a share of itself."""
 _FREE_RUN_JITTER = 1.6
 """At two or three samples a period, a steady clock's periods differ by half."""
 _MAX_FREE_RUN = 32_000
@@ -127,9 +129,9 @@ def median(values: Times) -> float:
 
 
 def regularity(delays: Times, slack: float) -> float:
-    """The share of `delays` that lie within a quarter of their median, plus `slack`."""
+    """The share of `delays` that lie near their median, give or take `slack`."""
     usual = median(delays)
-    return share(abs(delays - usual) <= usual / 4 + slack)
+    return share(abs(delays - usual) <= _SPREAD * usual + slack)
 
 
 def are_equal(durations: Times) -> bool:

@@ -138,7 +138,7 @@ class Assumptions:
             # Beside the datasheet's name, a line that changes only between frames picks a row.
             # One that is high for every clock marks the transfers.
             row = ours.likeness is Likeness.EXACT and not data.behaviour.get("in_phase")
-            row |= data.wire.high_at(best.framing.clock.rises[:MAX_EDGES]).all()
+            row = row or bool(data.wire.high_at(best.framing.clock.rises[:MAX_EDGES]).all())
             is_select = any(select.wire is data.wire for select in best.selects)
             is_free = data.wire in self._guesser.spare() or names.is_output_name(data.signal.name)
             is_free &= not is_select and score(data.name) >= min(0, score(own_data.name))
@@ -284,8 +284,9 @@ def _by_names(guesser: Guesser, part: Part, parts: Collection[Part]) -> str | No
     # A latch goes by many names, whatever the chip, so its name is no evidence.
     latches = {port.latch for port in part.serial_ports}
     own = {pin.name for pin in part.inputs} - elsewhere - latches
-    if len(part.inputs) <= 4 or not own & recorded:
+    # The few pins of a plain shift register have names that any design may use.
+    if len(part.inputs) <= len(part.serial_ports[0].inputs) + 1 or not own & recorded:
         return None
     if not recorded >= set(part.serial_ports[0].inputs) and len(own & recorded) < 2:
         return None
-    return f"it has the pins {listed([p.name for p in part.inputs if p.name in recorded], 9)}"
+    return f"it has the pins {listed([p.name for p in part.inputs if p.name in recorded], len(recorded))}"

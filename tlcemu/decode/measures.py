@@ -39,6 +39,8 @@ _OUTPUT_PHASE = 0.35
 """An output changes within this share of a period after a rising clock."""
 _PHASE_WINDOW = 0.15
 """Edges have the same phase if they differ by at most this share of a period."""
+_HALF_PROOF = 2
+"""So many agreeing frames count half as much as very many."""
 _CERTAIN = 6
 """Log-odds beyond this are no better evidence."""
 _SLOWEST_TRANSFER = 3
@@ -109,7 +111,7 @@ def _counted(framing: Framing) -> Mask:
 
 def _support(count: int) -> float:
     """From 0 to 1: how much so many agreeing events prove."""
-    return count / (count + 2) if count > 0 else 0.0
+    return count / (count + _HALF_PROOF) if count > 0 else 0.0
 
 
 def data_measures(wire: Candidate, framing: Framing, selects: Sequence[Select] = ()) -> Measures:

@@ -36,9 +36,8 @@ class TLC5940Hints(PinHints):
     }
 
     def frame_kinds(self, port: SerialPort, clocks: Counts) -> tuple[Mask, Mask]:
-        periods = (clocks > PWM_EDGES // 2) & (
-            (clocks + _SHORTEST_PERIOD) % PWM_EDGES <= 2 * _SHORTEST_PERIOD
-        )
+        nearest = np.rint(clocks / PWM_EDGES).clip(1) * PWM_EDGES
+        periods = abs(clocks - nearest) <= _SHORTEST_PERIOD
         # One more clock may come in front of a frame (D10).
         whole = (clocks % _DOT_CORRECTION <= 1) & (clocks > 1)
         return whole & ~periods, periods & ~whole | (clocks < _DOT_CORRECTION // 2)
@@ -75,8 +74,7 @@ class TLC5940Hints(PinHints):
                 count = period_clocks(blank, clock)
                 gated = count and len(clock.rises) <= (count + 1) * (len(blank.lows[0]) + 1)
                 paused = gated and not clock.runs_freely and count >= _SHORTEST_PERIOD
-                whole = abs(count - PWM_EDGES) <= _SHORTEST_PERIOD
-                if (whole or paused) and share(blank.high_at(framing.times)) >= HALF:
+                if (_is_period(count) or paused) and share(blank.high_at(framing.times)) >= HALF:
                     return "its frames have 192 clocks a chip, and another clock runs the PWM"
         return None
 
