@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -66,7 +67,10 @@ def build_sketch(
     with FileLock(f"{folder}.lock"), progress.task(f"Building {main.name}"):
         source = _in_own_folder(main, folder / "source" / main.stem)
         command, properties = _prepare(source, fqbn, folder, _libraries(main, folder / "library"))
-        flags = f'{_COMPILER_FLAGS} "-fdebug-prefix-map={source.parent}={main.parent}"'
+        flags = _COMPILER_FLAGS
+        # The tools split flags at quotes and expand braces, and have no escape for either.
+        if source != main and not re.search(r'["{}]', f"{source}{main}"):
+            flags += f' "-fdebug-prefix-map={source.parent}={main.parent}"'
         keys = (f"compiler.{step}.extra_flags" for step in ("c", "cpp", "c.elf"))
         changed = {key: f"{properties.get(key, '')} {flags}".strip() for key in keys}
         if clock_hz is not None:
@@ -112,7 +116,9 @@ def _main_file(path: Path) -> Path:
 
 
 def _starts_a_program(file: Path) -> bool:
-    return file.is_file() and bool(_STARTS_A_PROGRAM.search(file.read_bytes()))
+    return file.is_file() and bool(
+        _STARTS_A_PROGRAM.search(file.read_bytes().removeprefix(BOM_UTF8))
+    )
 
 
 def _in_own_folder(main: Path, copy: Path) -> Path:
