@@ -289,4 +289,5 @@ def _by_names(guesser: Guesser, part: Part, parts: Collection[Part]) -> str | No
         return None
     if not recorded >= set(part.serial_ports[0].inputs) and len(own & recorded) < 2:
         return None
-    return f"it has the pins {listed([p.name for p in part.inputs if p.name in recorded], len(recorded))}"
+    pins = [pin.name for pin in part.inputs if pin.name in recorded]
+    return f"it has the pins {listed(pins, len(pins))}"

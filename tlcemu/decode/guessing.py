@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tlcemu.capture.gather import inverted
 from tlcemu.capture.reader import Signal
@@ -285,7 +286,10 @@ def _acts_like_output(wire: Candidate, guess: PortGuess, well_named: bool) -> bo
 
 
 def _same(one: Wave, other: Wave) -> bool:
-    pairs = [*zip(one.outline, other.outline, strict=True)]
+    pairs: list[tuple[ArrayLike, ArrayLike]] = [
+        (one.outline.times, other.outline.times),
+        (one.outline.levels, other.outline.levels),
+    ]
     if one.runs and other.runs:
         pairs.append((one.runs.first_times, other.runs.first_times))
     return all(np.array_equal(*pair) for pair in pairs)

@@ -227,13 +227,6 @@ def changes_in_own_transfers(wire: Candidate, selects: Sequence[Select]) -> bool
     return bool(len(edges)) and share(_other_device_at(edges, wire, selects)) < NEARLY_ALL
 
 
-def serves_all_devices(wire: Candidate, framing: Framing, selects: Sequence[Select]) -> bool:
-    """On a shared bus the data line is not a select, and it carries the other devices' data too."""
-    if any(select.wire is wire for select in selects):
-        return median(framing.clock.around(wire.lows[0])[1]) < framing.clock.period
-    return not selects or bool(_other_device_at(wire.edges[:MAX_EDGES], wire, selects).any())
-
-
 def is_copy(wire: Candidate, source: Candidate, clock: Candidate) -> bool:
     """Whether the clock samples the same bits from both, give or take a pipeline's delay."""
     one, other = (each.high_at(clock.rises[:MAX_EDGES] - 1) for each in (wire, source))

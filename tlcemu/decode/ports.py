@@ -14,7 +14,6 @@ from tlcemu.decode.measures import (
     data_measures,
     follows_clock,
     is_echo,
-    serves_all_devices,
 )
 from tlcemu.decode.names import NameTable
 from tlcemu.decode.weights import MARGIN, Measures, score
@@ -161,7 +160,8 @@ class PortRanker:
             if len(wire.rises) >= FEW * BYTE and not wire.runs_freely and wire is not framing.clock
         )
         sooner = (
-            points > credible.get(framing, 0) and _is_sooner(f, framing)
+            points > credible.get(framing, 0)
+            and _MUCH_SOONER * median(f.delays) < median(framing.delays)
             for f, points in credible.items()
             if f.latch is framing.latch and not f.clock.runs_freely
         )
@@ -172,19 +172,8 @@ class PortRanker:
             ),
             "misses_frames": max([0, *more]) * bool(framing.count),
             "is_one_of_many_selects": other_clock or framing.is_shared_select,
-            "sooner_after_other_clock": any(sooner) or self._is_another_ports(framing),
+            "sooner_after_other_clock": any(sooner),
         }
-
-    def _is_another_ports(self, framing: Framing) -> bool:
-        """Whether the latch comes much sooner after whole frames of another port of the chip."""
-        for port in set(self.hints.part.serial_ports) - {self.port}:
-            for clock in self.wires:
-                if clock is not framing.clock and len(clock.rises) >= port.bits:
-                    other = Framing(clock, framing.latch, self.end)
-                    whole = self.hints.latch_measures(port, other)["after_whole_chips"] == 1
-                    if whole and _is_sooner(other, framing):
-                        return True
-        return False
 
     def _selects(self, framing: Framing) -> list[Select]:
         taken = {framing.clock, framing.latch, *self.fixed.values()}
@@ -228,8 +217,7 @@ class PortRanker:
                 "echoes_other_data": self.table.is_link(wire, pin, self.port.output)
                 or any(is_echo(wire, other, framing.clock) for other in others if follows[wire]),
                 "controls_chip": unnamed and wire in controls,
-                "has_another_job": unnamed
-                and (enables or not serves_all_devices(wire, framing, selects)),
+                "has_another_job": unnamed and (enables or any(s.wire is wire for s in selects)),
             }
             name = {"other_ports_data": 1} if wire in shared and unnamed else option.name
             name = {**name, **self._data_name(option, framing, options)}
@@ -268,10 +256,6 @@ class PortRanker:
 
 def _total(options: Mapping[str, Option]) -> float:
     return sum(option.points for option in options.values())
-
-
-def _is_sooner(one: Framing, other: Framing) -> bool:
-    return _MUCH_SOONER * median(one.delays) < median(other.delays)
 
 
 def _is_data(framing: Framing, credible: Iterable[Framing]) -> bool:

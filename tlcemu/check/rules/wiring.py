@@ -90,7 +90,7 @@ def _miswired(traffic: Traffic, pins: tuple[str, ...], alarms: Sequence[Finding]
         cause = swapped_pins
         message = (
             f"{pins[0]} and {pins[1]} look swapped: each does what the other should do. "
-            "Check the wires, the probes and the firmware's pin numbers."
+            f"Swap them back. {traffic.check_wiring(*pins)}"
         )
     else:
         cause = enable_inverted
@@ -99,7 +99,9 @@ def _miswired(traffic: Traffic, pins: tuple[str, ...], alarms: Sequence[Finding]
             f"between. {pins[0]} high turns all channels off, so drive it the other way round."
         )
     times = traffic.frames[traffic.port].times
-    first = min(int(edge) for pin in pins for edge in traffic.edges(pin)[:1])
+    first = min(
+        (int(t) for pin in pins for t in traffic.edges(pin)[:1]), default=traffic.trace.start
+    )
     severity, explains = "error" if is_error else "warning", (Reach(~Topic.FLOATING),)
     span = traffic.around(int(times[0]) if len(times) else first)
     symptom = Symptom(
@@ -120,10 +122,9 @@ def _finding(traffic: Traffic, port: SerialPort, pair: tuple[str, ...], cause: s
         effect, severity = "the LEDs follow every step of the shift", "warning"
     else:
         effect = "every clock latches a half-shifted frame"
-    message = (
-        f"{cause}, so {effect}. Give each pin a wire of its own. If it has one, look for a short "
-        "between them, or two probes on one pin."
-    )
+    message = f"{cause}, so {effect}. Give each pin a signal of its own."
+    if not traffic.source.is_simulated:
+        message += " If it has one, look for a short between them, or two probes on one pin."
     time = int(traffic.edges(pair[1])[0])
     keeps_start = traffic.part.blanking.name not in pair
     explains = (Reach(_EFFECTS & ~Topic.START if keeps_start else _EFFECTS),)
@@ -135,7 +136,7 @@ def _output(traffic: Traffic, port: SerialPort) -> Iterator[Symptom]:
     if pin := traffic.copied_input(port.output):
         message = (
             f"{port.output} has the same edges as {pin}, so it is not the last chip's output "
-            "and holds no status. Check that wire and its probe."
+            f"and holds no status. {traffic.check_wiring(port.output)}"
         )
         time = int(traffic.edges(pin)[0])
         yield Symptom("warning", time, message, (pin, port.output), traffic.around(time, port))
