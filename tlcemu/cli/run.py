@@ -111,6 +111,7 @@ def run(
     from tlcemu.firmware.inputs import Input, parse_send, parse_set
     from tlcemu.firmware.run import Run
     from tlcemu.firmware.serial_port import open_port
+    from tlcemu.firmware.surroundings import Surroundings
     from tlcemu.report.run import watching
 
     checking.protect([firmware])
@@ -139,7 +140,9 @@ def run(
     with closing(open_port()) if serial_port else nullcontext() as port:
         with (
             _stopped_by([signal.SIGINT, signal.SIGTERM] if port else [signal.SIGINT]) as stop,
-            closing(Run(circuit, duration, stop.is_set, inputs, bus, port)) as running,
+            closing(
+                Run(circuit, duration, stop.is_set, Surroundings(inputs, bus, port))
+            ) as running,
         ):
             if port:
                 click.echo(f"Serial port: {port.name}", err=checking.as_json)
@@ -152,7 +155,7 @@ def run(
                 slices = running.play(duration, faults, reading.get("start", 0))
                 _play(running, slices, show, stop, real_time or serial_port)
         report = running.final_report(**checking.keywords, **reading)
-        return checking.show(report, {"serial": running.serial})
+        return checking.show(report, {"serial": running.surroundings.printed})
 
 
 def _play(

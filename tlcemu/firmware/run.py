@@ -1,14 +1,8 @@
 """One run of firmware against a chain of chips, from power-on."""
 
-import codecs
-from base64 import b64decode
-from bisect import bisect_right, insort
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from copy import deepcopy
 from functools import partial
-from itertools import repeat
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,7 +12,7 @@ from tlcemu import progress
 from tlcemu.check import Report
 from tlcemu.check.finding import Finding, SourceLine
 from tlcemu.check.run import check_source
-from tlcemu.check.source import RunEvent, SourceEvent, SourceFacts
+from tlcemu.check.source import SourceEvent, SourceFacts
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.decode.chain import Estimate, estimate_chain
 from tlcemu.decode.loading import Loaded, load
@@ -27,21 +21,18 @@ from tlcemu.firmware import findings
 from tlcemu.firmware.child import Child, Request
 from tlcemu.firmware.circuit import FirmwareCircuit
 from tlcemu.firmware.follower import Follower
-from tlcemu.firmware.i2c import I2cBus
-from tlcemu.firmware.inputs import Input, SerialInput, missing_inputs
+from tlcemu.firmware.inputs import missing_inputs
 from tlcemu.firmware.recording import CLKO, PinRecording, RecordingReader
-from tlcemu.firmware.serial_port import PcPort
 from tlcemu.firmware.source_lines import find_lines, query_for
+from tlcemu.firmware.surroundings import Surroundings
+from tlcemu.model.bits import Bits
 from tlcemu.parts import MAX_CHAIN
 from tlcemu.replay import Replay
-from tlcemu.trace import MAX_TIME, Fault, Times, Trace, resolve
+from tlcemu.trace import Fault, Times, Trace, resolve
 from tlcemu.units import MS, SECOND, format_time, listed
 
 SLICE = 50 * MS
 """The longest simulated time for which the firmware runs without reporting back."""
-_PORT_SLICE = 2 * MS
-_PORT_BUFFER = 4096
-"""A PC program is held back while this many of its bytes wait for the firmware."""
 _FIRST_RUN = 2000 * MS
 _MAY_BE_SIMULATION = "Some findings may come from what is not simulated, not from the firmware."
 _ENDINGS = {
@@ -64,13 +55,9 @@ class Run:
         circuit: FirmwareCircuit,
         guess_within: int,
         is_stopped: Callable[[], bool] = lambda: False,
-        inputs: Iterable[Input] = (),
-        i2c: I2cBus | None = None,
-        port: PcPort | None = None,
+        surroundings: Surroundings | None = None,
     ) -> None:
-        self._inputs = sorted(inputs, key=itemgetter(0))
-        """Those that are still to come."""
-        self._i2c, self._port = i2c or I2cBus(), port
+        self.surroundings = surroundings or Surroundings()
         self.notes: list[str] = []
         self._first_run: Report | None = None
         self._given = circuit
@@ -78,7 +65,6 @@ class Run:
             circuit = self._completed(circuit, guess_within, is_stopped)
         self.circuit = circuit
         self.now = 0
-        self.serial = ""
         self.request = Request()
         self.recording = PinRecording(SECOND / circuit.part.max_clock_hz)
         self.faults: list[Fault] = []
@@ -90,23 +76,19 @@ class Run:
         self._remarks: list[str] = []
         self._task_raised: str | None = None
         self._warnings = findings.RunWarnings()
-        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._knows_wiring = bool(self._first_run) or circuit.is_complete
         self._follower: Follower | None = None
         self._guessed_at = 0
         self._is_first_run = False
         self._failure: str | None = None
-        self._events: list[RunEvent] = []
-        self._line_starts: list[int] = []
-        self._reads: list[tuple[str, Any]] = []
-        launch = circuit.program.launch(circuit.wiring())
-        bus = {"i2c": list(self._i2c.devices), "i2c_pins": self._i2c.pins}
-        self._child = Child(launch._replace(setup={**launch.setup, **bus}), self._i2c.answer)
+        launch, i2c = circuit.program.launch(circuit.wiring()), self.surroundings.i2c
+        bus = {"i2c": list(i2c.devices), "i2c_pins": i2c.pins}
+        self._child = Child(launch._replace(setup={**launch.setup, **bus}), i2c.answer)
 
     def _completed(
         self, circuit: FirmwareCircuit, guess_within: int, is_stopped: Callable[[], bool]
     ) -> FirmwareCircuit:
-        if self._port:  # A first run would lack what the PC program sends.
+        if self.surroundings.port:  # A first run would lack what the PC program sends.
             port = circuit.part.serial_ports[0]
             if missing := [p for p in (port.data, port.clock, port.latch) if p not in circuit.pins]:
                 raise TlcemuError(
@@ -118,10 +100,8 @@ class Run:
                 "and the chain as one chip unless --chain is given."
             )
             return circuit.with_guesses({}, circuit.chain or 1)
-        i2c = self._i2c
-        with suppress(TypeError):  # A user's device may hold something that cannot be copied.
-            i2c = deepcopy(i2c)
-        with closing(Run(circuit.without_outputs(), 0, inputs=self._inputs, i2c=i2c)) as run:
+        surroundings = self.surroundings.for_first_run()
+        with closing(Run(circuit.without_outputs(), 0, surroundings=surroundings)) as run:
             self._first_run = run._until_first_latch(guess_within, is_stopped)
         return circuit.with_guesses(self._first_run.pins, self._first_run.chain)
 
@@ -160,23 +140,21 @@ class Run:
         # The pin changes of this instant have already happened.
         self.faults.append(Fault(kind, int(value), int(chip), self.now and self.now + 1))
 
-    def give(self, given: Input) -> None:
-        insort(self._inputs, given, key=itemgetter(0))
-
     def advance(self, until: int) -> None:
         """Runs one slice, which may end before `until`."""
         if self._failure:
             raise TlcemuError(self._failure)
-        until = min(until, self._apply_inputs(), self.now + (_PORT_SLICE if self._port else SLICE))
+        until = min(until, self.now + SLICE, self.surroundings.start_slice(self.request, self.now))
+        self.recording.set_pins.update(pin for pin, _ in self.request.levels)
         try:
             reply, words = self._child.run(until, self.request)
         except Exception as error:  # It may come from a user's I2C device.
             self._failure = f"this run has failed: {error}"
             raise
         self.request = Request()
-        self._caveats, self.now, self._reads = reply["notes"], reply["end"], reply.get("reads", [])
+        self._caveats, self.now = reply["notes"], reply["end"]
         self._remarks, self._task_raised = reply.get("remarks", []), reply.get("task_raised")
-        self._add_serial(reply)
+        self.surroundings.end_slice(reply)
         self.has_ended = reply.get("ended", False)
         self.recording.add(reply, words)
         self._warnings.add(reply)
@@ -184,36 +162,6 @@ class Run:
             name, time = self.circuit.program.path.name, format_time(self.now)
             self._failure = printable(_ENDINGS[key].format(name=name, time=time, what=reply[key]))
             raise TlcemuError(self._failure)
-
-    def _apply_inputs(self) -> int:
-        """Puts the inputs that are due into the request, and gives the time of the next."""
-        due = bisect_right(self._inputs, self.now, key=itemgetter(0))
-        self._events += [each.apply(self.request, self.now) for each in self._inputs[:due]]
-        del self._inputs[:due]
-        upcoming = self._inputs[0].time if self._inputs else MAX_TIME
-        if (clock := self._i2c.clock) and "SQW" in self._i2c.pins:
-            level, change = clock.square_wave(self.now)
-            self.request.levels.append((self._i2c.pins["SQW"], level))
-            upcoming = min(upcoming, change)
-        self.recording.set_pins.update(pin for pin, _ in self.request.levels)
-        return upcoming
-
-    def _add_serial(self, reply: Mapping[str, Any]) -> None:
-        printed = b64decode(reply["serial"])
-        if printed:
-            ticks = dict(reply.get("serial_ticks", ()))
-            offset, time = 0, self.now
-            for line in printed.removesuffix(b"\n").split(b"\n"):
-                if offset in ticks:
-                    time = reply["start"] + round(ticks[offset] * reply["tick"])
-                if offset or self.serial[-1:] in ("", "\n"):
-                    self._line_starts.append(time)
-                offset += len(line) + 1
-            self.serial += self._decoder.decode(printed)
-        if self._port:
-            output = b64decode(reply.get("port_output", reply["serial"]))
-            if data := self._port.exchange(output, _PORT_BUFFER - reply.get("unread", 0)):
-                self.give(SerialInput(self.now, data))
 
     def play(self, duration: int, faults: Iterable[Fault] = (), start: int = 0) -> Iterator[None]:
         """Runs until that time or the firmware's end, and yields after each slice.
@@ -239,7 +187,7 @@ class Run:
                 self._cut_by = f"it was about to pass the limit of {limit} pin changes"
         if self.has_ended:
             late = ", before a fault was to start" if faults else ""
-            late = late or (", before it had all its input" if self._inputs else "")
+            late = late or (", before it had all its input" if self.surroundings.inputs else "")
             self.notes.append(f"The script ended at {format_time(self.now)}{late}.")
 
     def follower(self) -> Follower:
@@ -276,7 +224,9 @@ class Run:
             )
         except TlcemuError as error:
             is_quiet = max(self.recording.changes.values(), default=0) < circuit.part.channels
-            message = " ".join([f"{error}.", *self._caveats, *self._advice_on_inputs(is_quiet)])
+            waiting = [findings.MAY_BE_WAITING] if is_quiet and not self.has_ended else []
+            advice = self._missing_inputs(is_quiet) or waiting
+            message = " ".join([f"{error}.", *self._caveats, *advice])
             raise TlcemuError(message.removesuffix(".")) from None
 
     def final_report(self, **options: Any) -> Report:
@@ -293,20 +243,10 @@ class Run:
         self.now, self._cut_by = self.recording.slices[-1].end, "the memory ran out"
         self.faults = [fault for fault in self.faults if (fault.time or 0) <= self.now]
 
-    def _advice_on_inputs(self, is_idle: bool) -> list[str]:
-        """For a run that gives no report."""
-        general = [findings.MAY_BE_WAITING] if is_idle and not self.has_ended else []
-        return self._missing_inputs(is_idle) or general
-
     def _missing_inputs(self, is_idle: bool) -> list[str]:
-        recording = self.recording
-        given = {*recording.set_pins, *recording.outputs, *self.circuit.signals.values()}
-        given.update(self._i2c.pins.values(), recording.other_uses)
-        has_serial = self._port or any(event.kind == "send" for event in self._events)
-        reads: dict[str, list[Any]] = {}
-        for kind, what in self._reads:
-            if not (has_serial if kind == "serial" else what in given):
-                reads.setdefault(kind, []).append(what)
+        pins = self.recording
+        used = {*pins.set_pins, *pins.outputs, *pins.other_uses, *self.circuit.signals.values()}
+        reads = self.surroundings.unanswered_reads(used)
         return [*missing_inputs(self.circuit.program, reads, is_idle and not self.has_ended)]
 
     def _facts(self, reasons: Mapping[str, str], loaded: Loaded, replay: Replay) -> SourceFacts:
@@ -325,7 +265,7 @@ class Run:
         wired = {*self.circuit.signals.values(), *(wire.signal for wire in wiring.wires.values())}
         is_miswired = wired - changes.keys() and self.recording.candidates - wired
         missing = self._missing_inputs(_is_idle(replay))
-        lines = map(RunEvent, self._line_starts, repeat("serial"), self.serial.split("\n"))
+        may_wait = not (self.has_ended or is_miswired or missing)
         return SourceFacts(
             events=[
                 *doubts,
@@ -339,9 +279,7 @@ class Run:
             ],
             guessed=first.guessed if first else reasons,
             note_on_failure=_MAY_BE_SIMULATION if self._caveats else "",
-            note_on_silence=""
-            if self.has_ended or is_miswired or missing
-            else findings.MAY_BE_WAITING,
+            note_on_silence=findings.MAY_BE_WAITING if may_wait else "",
             stopped_early=(
                 f"The run stopped at {format_time(self.now)}, because {self._cut_by}. "
                 "Give a shorter --for, or skip the start with --from."
@@ -350,7 +288,7 @@ class Run:
             ),
             is_simulated=True,
             rounded_times=True,
-            run_events=sorted([*self._events, *lines], key=itemgetter(0)),
+            run_events=self.surroundings.events(),
             spi_busy=partial(self._spi_busy, wiring) if program.timed else None,
             ignored_writes=[*self._warnings.ignored_writes(trace, program, wiring)],
             circumstances=[*self._warnings.taken_pins(program, wiring)],
@@ -358,22 +296,21 @@ class Run:
         )
 
     def _spi_busy(self, wiring: Wiring, times: Times) -> NDArray[np.bool_]:
-        clocks = (wiring.wires.get(port.clock) for port in wiring.part.serial_ports)
-        busy = [self.recording.wave(f"{c.signal} busy").at(times) == 1 for c in clocks if c]
-        return np.any([np.zeros(len(times), bool), *busy], 0)
+        busy = np.zeros(len(times), bool)
+        for port in wiring.part.serial_ports:
+            if clock := wiring.wires.get(port.clock):
+                busy |= self.recording.wave(f"{clock.signal} busy").at(times) == 1
+        return busy
 
     def _find_lines(
         self, trace: Trace, wiring: Wiring, found: Sequence[Finding]
     ) -> tuple[dict[int, SourceLine], list[str]]:
         if self._is_first_run:
             return {}, []
-        program, driven = self.circuit.program, self.recording.changes.keys() - {CLKO}
         wires = {**self.circuit.signals, **{pin: wire.signal for pin, wire in wiring.wires.items()}}
-        driven -= {wires[pin] for pin in wiring.outputs}
-        signals = {
-            name: pin for name, pin in wires.items() if name in trace.waves and pin in driven
-        }
-        clocks = pwm_clocks(wiring.part)
+        driven = self.recording.changes.keys() - {CLKO, *(wires[pin] for pin in wiring.outputs)}
+        signals = {name: wires[name] for name in trace.waves if wires.get(name) in driven}
+        clocks, program = pwm_clocks(wiring.part), self.circuit.program
         queries = [query_for(each, trace, signals, clocks, self._warnings) for each in found]
         has_alarm = any(each.severity != "note" for each in found)
         advice = program.advice_on_lines() if has_alarm else ""
@@ -482,7 +419,8 @@ def _by_number(name: str) -> tuple[int, str]:
 
 def _is_idle(replay: Replay) -> bool:
     """Whether the chips took nothing new in the second half of the run."""
-    middle, last = (replay.trace.start + replay.trace.end) // 2, {}
+    middle = (replay.trace.start + replay.trace.end) // 2
+    last: dict[str, Bits] = {}
     for latch in reversed(replay.latches):
         if last.setdefault(latch.register, latch.bits) != latch.bits:
             return False

@@ -16,6 +16,7 @@ from tlcemu.firmware.circuit import FirmwareCircuit, open_program
 from tlcemu.firmware.i2c import I2cBus, I2cDevice
 from tlcemu.firmware.inputs import SerialInput, pin_input
 from tlcemu.firmware.run import Run
+from tlcemu.firmware.surroundings import Surroundings
 from tlcemu.model.bits import Bits
 from tlcemu.model.chain import ChainModel, Value, chip_values
 from tlcemu.parts import Part, Register
@@ -52,7 +53,7 @@ class Firmware:
         bus = I2cBus(i2c)
         pins = bus.take_pins(program, pins)
         circuit = FirmwareCircuit.of(program, self.part, chain, pins, ties, display)
-        self._run = Run(circuit, _time(TIMEOUT), i2c=bus)
+        self._run = Run(circuit, _time(TIMEOUT), surroundings=Surroundings(i2c=bus))
         self._text_read = 0
 
     def __enter__(self) -> Self:
@@ -73,7 +74,7 @@ class Firmware:
     @property
     def serial(self) -> str:
         """All that the firmware has printed."""
-        return self._run.serial
+        return self._run.surroundings.printed
 
     @type_checked
     def run_for(self, duration: str) -> None:
@@ -124,14 +125,16 @@ class Firmware:
         """Sends to the serial port at its baud rate, from now or from a time after power-on."""
         if data:
             data = data.encode() if isinstance(data, str) else bytes(data)
-            self._run.give(SerialInput(self._start(at), data))
+            self._run.surroundings.give(SerialInput(self._start(at), data))
 
     @type_checked
     def set_pin(self, pin: str | int, level: int | str | None, at: str | None = None) -> None:
         """Drives an input to 0, 1 or a voltage such as `"2.5V"`. None lets go of it."""
         if not isinstance(level, str):
             level = "float" if level is None else str(int(level))
-        self._run.give(pin_input(self._run.circuit.program, str(pin), level, self._start(at)))
+        self._run.surroundings.give(
+            pin_input(self._run.circuit.program, str(pin), level, self._start(at))
+        )
 
     @type_checked
     def read_pin(self, pin: str | int) -> int | None:

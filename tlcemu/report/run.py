@@ -58,7 +58,7 @@ class _SerialLines:
 
     @property
     def unfinished(self) -> str:
-        return self._run.serial[self._done :] if self._is_shown else ""
+        return self._run.surroundings.printed[self._done :] if self._is_shown else ""
 
     def print_new(self) -> None:
         new = self.unfinished
