@@ -128,7 +128,12 @@ def against_plain_bench(folder: Path) -> Iterator[Comparison]:
         load = Workload(chip, 4, 2 * MILLION)
         run = cosim(load.as_sr(folder), load, simulator)
         work = f"cosim --sim {simulator}, {load.part.title}"
-        yield faster(work, run, plain_bench(folder, load, simulator), target)
+        # The plain bench takes the same time for each change, so two short runs give the line.
+        loads = [Workload(chip, 4, size) for size in (10_000, 300_000)]
+        tiny, short = (plain_bench(folder, each, simulator) for each in loads)
+        few, some, every = (len(resolve(each.trace, each.part)) for each in (*loads, load))
+        seconds = tiny.seconds + (short.seconds - tiny.seconds) * (every - few) / (some - few)
+        yield faster(work, run, short._replace(seconds=seconds), target)
 
 
 def kit(folder: Path) -> Iterator[Comparison]:

@@ -21,7 +21,7 @@ _, status, usage = os.wait4(child, 0)
 print(json.dumps([status, time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6]))
 """
 _RUNS = 3
-_LONG_S = 15
+_LONG_S = 5
 
 
 class Measurement(NamedTuple):

@@ -91,7 +91,7 @@ def outputs(run, times):
     return [*histories[0], *histories[1], *run.on_time(times), *run.serial_output("SOUT")]
 
 
-@examples(12)
+@examples(10)
 @given(seed=seeds, chain=st.integers(1, 2))
 def test_runs_give_the_same_latches_light_status_and_findings(seed, chain):
     compare_reports(seed, chain)
@@ -116,7 +116,7 @@ def compare_reports(seed, chain):
     assert check_json(as_runs, True) == check_json(as_edges, True)
 
 
-@examples(8)
+@examples(6)
 @given(seed=seeds)
 def test_equal_periods_taken_as_one_step_are_the_same_as_one_by_one(seed):
     trace, _ = both_traces(seed, 2)

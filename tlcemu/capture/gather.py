@@ -31,9 +31,9 @@ def gather(
     builders = [_WaveBuilder() for _ in (*signals, *spare)]
     with progress.task("Reading the capture", reader.size or None) as advance:
         for batch in reader.batches([*signals, *spare], advance):
-            for n, (wave, samples) in enumerate(zip(builders, batch, strict=True)):
-                if n < len(signals) or wave.size < limits.MAX_SPARE_CHANGES:
-                    wave.extend(samples, start, end)
+            for n, (built, samples) in enumerate(zip(builders, batch, strict=True)):
+                if n < len(signals) or built.size < limits.MAX_SPARE_CHANGES:
+                    built.extend(samples, start, end)
             held = sum(wave.size for wave in builders[: len(signals)])
             if reader.projected_changes(signals, held, end) > limits.MAX_CHANGES:
                 raise Unreadable(

@@ -106,7 +106,8 @@ class _PwmPeriods:
         np.copyto(off, self.ends[:, None], where=edge >= edges)
         row = np.searchsorted(self.starts, cuts, "right") - 1
         so_far = np.cumsum(off - self.starts[:, None], axis=0)[row]
-        return np.diff(so_far - (off[row] - cuts[:, None]).clip(0), axis=0)
+        spans: Times = np.diff(so_far - (off[row] - cuts[:, None]).clip(0), axis=0)
+        return spans
 
     def _times(self, indices: ClockIndices) -> Times:
         return time_of(take_each(self._clocks, self._rows, indices))

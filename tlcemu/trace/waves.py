@@ -101,18 +101,18 @@ class _RunWave(Wave):
 
     @property
     def outline(self) -> Wave:
-        return Wave(*tuple.__iter__(self))
+        return Wave._make(tuple.__iter__(self))
 
     @cached_property
     def all_times(self) -> Times:
         return RunTimes.of(self.outline.times, self._runs)
 
     @cached_property
-    def times(self) -> Times:  # type: ignore[override]
+    def times(self) -> Times:
         return np.asarray(self.all_times)
 
     @cached_property
-    def levels(self) -> Levels:  # type: ignore[override]
+    def levels(self) -> Levels:
         return self._levels(0, len(self.all_times))
 
     def part(self, span: slice) -> Wave:
