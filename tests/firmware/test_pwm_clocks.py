@@ -167,9 +167,9 @@ def test_a_script_s_pwm_gives_what_it_would_edge_by_edge(tmp_path, monkeypatch, 
             for open_leds in (0x0021, 0, 0xFFFF):
                 board.set_fault("led_open", open_leds)
                 board.run_for("3.3ms")
-            waves = board.report().trace.waves
-        assert len(waves["XERR"].times) > 10
-        return board.serial, [a.tobytes() for w in waves.values() for a in w], waves["GSCLK"].runs
+            gsclk, xerr, sout = (Monitor.wave(board, pin) for pin in "784")
+        assert len(xerr.times) > 10
+        return board.serial, [each.tobytes() for each in (*gsclk, *xerr, *sout)], gsclk.runs
 
     *with_runs, runs = session()
     launch = PythonProgram.launch
