@@ -23,9 +23,18 @@ class TLC5940Batched(TLC5940Model):
     """Thresholds, with the register and the count from which they were worked out."""
     _xerr: tuple[Thresholds, Thresholds] | None = None
     """Those of the channels, and those of XERR that follow from them."""
+    _errors: tuple[Bits, Bits] | None = None
+    """The channels that are lit and open, and the XERR that they give."""
+
+    @property
+    def xerr(self) -> Bits:
+        errors = self.out & self.fault["led_open"]
+        if self._errors is None or self._errors[0] != errors:
+            self._errors = errors, super().xerr
+        return self._errors[1]
 
     def on_fault(self) -> None:
-        self._xerr = None
+        self._xerr = self._errors = None
 
     def max_batch(self, pin: str) -> int:
         """SCLK's edges differ when one loads the status (D8), or an open register sees it (D5)."""
