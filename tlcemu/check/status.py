@@ -358,10 +358,9 @@ def _steady_level(traffic: Traffic, port: SerialPort) -> int | None:
 
 
 def _unwired(traffic: Traffic, port: SerialPort) -> Symptom:
-    message = (
-        f"{port.output} never changes, so it was taken to be unconnected and was not decoded. "
-        "If it is wired, check the power and the data line of each chip."
-    )
+    message = f"{port.output} never changes, so it was taken to be unconnected and was not decoded."
+    if not traffic.source.is_simulated:
+        message += " If it is wired, check the power and the data line of each chip."
     return Symptom("note", traffic.trace.start, message, (port.output,), rule=serial_mismatch)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from tlcemu.check.periods import Periods
 from tlcemu.check.source import SourceFacts
 from tlcemu.check.table import Reach, Symptom, Topic
-from tlcemu.decode.arrays import NEVER, Counts, Mask
+from tlcemu.decode.arrays import NEVER, Counts, Mask, time_within
 from tlcemu.decode.chain import Estimate, FrameCounter
 from tlcemu.decode.frames import FrameTable
 from tlcemu.model.chain import Latch
@@ -19,7 +19,7 @@ from tlcemu.parts import Limit, Register, Role, SerialPort, rise
 from tlcemu.replay import Replay
 from tlcemu.trace import ClockIndices, Times, Timestamps, Toggles
 from tlcemu.trace.changes import count_to
-from tlcemu.units import MS, NS, SECOND, format_time, format_word, listed
+from tlcemu.units import MS, NS, SECOND, format_word, listed
 
 if TYPE_CHECKING:
     from tlcemu.check.rules.expect import Expected
@@ -220,18 +220,29 @@ class Traffic:
             if len(sound):
                 at_start = mine & (frames.times < frames.times[sound[0]]) & self.power_on
                 at_start &= self.is_brief(int(frames.shown[at_start].sum()))
-                unseen |= at_start | mine & (frames.shown == 0)
+                unseen |= at_start | mine & ((frames.shown == 0) | self._all_off(frames, register))
                 unseen[np.flatnonzero(mine)[-1]] = False  # The capture may end before it is shown.
 
         def harmless(hits: Mask) -> str:
-            shown = int(frames.shown[hits].sum())
-            effect = f"for only {format_time(shown)}, at power-on" if shown else "on no LED"
-            return f"{message(hits).partition('. ')[0]}. That showed {effect}."
+            effect = "No LED showed that, or only for a moment at power-on."
+            return f"{message(hits).partition('. ')[0]}. {effect}"
 
         if (hits := wrong & ~unseen).any():
             yield self.at_latches(frames, hits, severity, message, explains)
         if (hits := wrong & unseen).any():
             yield self.at_latches(frames, hits, "note", harmless, explains & Topic.COUNT)
+
+    def _all_off(self, frames: FrameTable, register: Register) -> Mask:
+        """For a register that sets the current: whether every channel was off while it held."""
+        main = self.frames[self.port]
+        words = np.flatnonzero(main.of(main.registers[0].name))
+        off = words[[not main.latches[n].bits.most for n in words.tolist()]]
+        dark = time_within(
+            (main.arrivals[off], main.departures[off]), frames.arrivals, frames.departures
+        )
+        is_trim = register.name == self.part.electrical.trim
+        all_off: Mask = (dark == frames.departures - frames.arrivals) & is_trim
+        return all_off
 
     def is_brief(self, lit: int, limit: int = BRIEF_FLASH) -> bool:
         """Whether wrong LEDs at power-on pass quickly, and for most of the lit time are right."""
@@ -334,8 +345,7 @@ class Traffic:
         yield (
             "If the LEDs are still wrong, check what the pins cannot show: the "
             f"{self.resistor_pin} resistor, the logic and LED supplies, a common ground, "
-            "decoupling at each chip, and heat. `tlcemu probe` tests whether the chips are alive "
-            "and wired."
+            "decoupling at each chip, and heat. `tlcemu probe` tests the chips themselves."
         )
 
     def summary(self) -> Iterable[str]:

@@ -170,13 +170,18 @@ class FrameTable(PortFrames):
         return times
 
     @cached_property
-    def shown(self) -> Times:
-        """How long the outputs were enabled while the register held each latch's word."""
-        replaced = np.full(len(self.times), self.replay.trace.end)
+    def departures(self) -> Times:
+        """When the next latch of the same register began to replace each word."""
+        times = np.full(len(self.times), self.replay.trace.end)
         for register in self.registers:
             which = np.flatnonzero(self.of(register.name))
-            replaced[which[:-1]] = time_of(self.opened[which[1:]])
-        return time_within(self._enabled(), self.arrivals, replaced).clip(0)
+            times[which[:-1]] = time_of(self.opened[which[1:]])
+        return times
+
+    @cached_property
+    def shown(self) -> Times:
+        """How long the outputs were enabled while the register held each latch's word."""
+        return time_within(self._enabled(), self.arrivals, self.departures).clip(0)
 
     def _by_register(self, value: Callable[[Register], int]) -> Counts:
         return np.array([value(register) for register in self.registers], np.int64)[self._register]

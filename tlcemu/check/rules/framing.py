@@ -217,8 +217,10 @@ def missed_latches(traffic: Traffic) -> Iterator[Symptom]:
     for at in np.flatnonzero(hits).tolist():
         start, end = int(frames.starts[at]), int(frames.ends[at])
         before, lost, after = (bits[max(n - whole, 0) : n] for n in (start, start + usual, end))
-        # Zeros are a read-out of status, and a repeated frame is not missed.
-        new = lost.any() and not (np.array_equal(lost, before) or np.array_equal(lost, after))
+        # Steady data is a read-out of status, and a repeated frame is not missed.
+        new = lost.min() < lost.max() and not (
+            np.array_equal(lost, before) or np.array_equal(lost, after)
+        )
         gaps = np.diff(clocks[end - usual - 1 : end])
         idled = 2 * (clocks[end - 1] - clocks[end - whole]) < interval
         paused = rare and gaps[0] > max(0.7 * pause, PAUSE * np.median(gaps[1:]))

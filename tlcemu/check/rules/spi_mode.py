@@ -21,6 +21,12 @@ _PROMPT = 6
 """Data that follows the edge within this fraction of a period was launched by that edge."""
 _MARGIN = 50 * NS
 """A longer hold time than this is no matter of luck."""
+_EFFECTS = {
+    1: "The chips sample on the rising edge, so each takes the bit before, and every word is one "
+    "place off.",
+    2: "The words arrive only thanks to that delay, and a slightly later clock would put each one "
+    "place off.",
+}
 _CURE = "Use SPI mode 0 or 3, in which data changes on the falling edge."
 
 
@@ -94,12 +100,12 @@ def _wrong_frames(traffic: Traffic, frames: FrameTable, phases: _Phases) -> Iter
     lag = float(np.median(lags))
     if lag <= phases.period / _PROMPT:
         if not set_up.any():
-            yield _mode_1(traffic, frames, hits, lag)
+            yield _late_data(traffic, frames, hits, lag, 1)
         elif lag <= _MARGIN and _idles_high(traffic, frames, hits):
-            yield _mode_2(traffic, frames, hits, lag)
+            yield _late_data(traffic, frames, hits, lag, 2)
     # Firmware may also set each bit while the clock is still high from the bit before.
     elif not set_up.any() and np.isin(phases.clock[phases.late] + 1, frames.ends[hits]).any():
-        yield _mode_1(traffic, frames, hits, lag)
+        yield _late_data(traffic, frames, hits, lag, 1)
 
 
 def _breaks_a_limit(traffic: Traffic, frames: FrameTable, lags: Times) -> bool:
@@ -133,19 +139,10 @@ def _same_sample(traffic: Traffic, frames: FrameTable, hits: Mask, period: float
     return replace(found, explains=(Reach(Topic.PHASE),))
 
 
-def _mode_1(traffic: Traffic, frames: FrameTable, hits: Mask, lag: float) -> Symptom:
+def _late_data(traffic: Traffic, frames: FrameTable, hits: Mask, lag: float, mode: int) -> Symptom:
+    port = frames.port
     message = (
-        f"{frames.port.data} changes {format_time(lag)} after {frames.port.clock} rises, as in "
-        "SPI mode 1. The chips sample on the rising edge, so each takes the bit before, and every "
-        f"word is one place off. {_CURE}"
-    )
-    return traffic.at_latches(frames, hits, "warning", message)
-
-
-def _mode_2(traffic: Traffic, frames: FrameTable, hits: Mask, lag: float) -> Symptom:
-    message = (
-        f"{frames.port.data} changes {format_time(lag)} after {frames.port.clock} rises, as in "
-        "SPI mode 2. The words arrive only thanks to that delay, and a slightly later clock would "
-        f"put each one place off. {_CURE}"
+        f"{port.data} changes {format_time(lag)} after {port.clock} rises, as in SPI mode {mode}. "
+        f"{_EFFECTS[mode]} {_CURE}"
     )
     return traffic.at_latches(frames, hits, "warning", message)

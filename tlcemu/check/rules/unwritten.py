@@ -27,7 +27,7 @@ def unwritten(traffic: Traffic) -> Iterator[Symptom]:
         )
         if register.power_on is not None or not traffic.seen(*pins):
             continue
-        written, sending = _first_write(traffic, register)
+        written, began = _first_write(traffic, register)
         # Most captures start in mid-traffic, and their registers were written long before.
         if written is not None and not (traffic.power_on or _shows_start_up(traffic, written)):
             continue
@@ -44,7 +44,7 @@ def unwritten(traffic: Traffic) -> Iterator[Symptom]:
             cause, cure = f"{register.enabled_by} is high", traffic.built_in_trim
         if not traffic.power_on:
             cure = "That matters only if it was not written before the capture began."
-        elif written is not None and _is_brief(traffic, length, sending):
+        elif written is not None and _is_brief(traffic, length, began, written):
             cure = f"That lasts {format_time(length)} at power-on, which is too brief to matter."
         else:
             severity = "warning"
@@ -61,25 +61,26 @@ def _shows_start_up(traffic: Traffic, written: int) -> bool:
     return bool((initial and is_early) or clock is None or clock.outline.levels[0] >= Z)
 
 
-def _is_brief(traffic: Traffic, length: int, sending: int) -> bool:
-    if not traffic.pwm_clock:
-        return traffic.is_brief(length, BRIEF_FLASH + min(sending, _FIRST_FRAME))
-    # TI's own flow chart sends the first frame during a PWM period.
-    starts, ends = traffic.enabled_spans()
-    return length <= BRIEF_FLASH + min(sending, int((ends - starts).max()))
+def _is_brief(traffic: Traffic, length: int, began: int, written: int) -> bool:
+    starts, ends = enabled = traffic.enabled_spans()
+    sending = int(time_within(enabled, np.array([began]), np.array([written]))[0])
+    if traffic.pwm_clock:
+        # TI's own flow chart sends the first frame during a PWM period.
+        return length <= BRIEF_FLASH + min(sending, int((ends - starts).max()))
+    return traffic.is_brief(length, BRIEF_FLASH + min(sending, _FIRST_FRAME))
 
 
 def _first_write(traffic: Traffic, register: Register) -> tuple[int | None, int]:
-    """When a register took its first frame, if ever, and how long that took to send."""
+    """When a register took its first frame, if ever, and when that frame began."""
     frames = traffic.frames[register.serial]
     clocks, need = frames.clock_times, frames.needs(register)
     if len(sent := np.flatnonzero(frames.of(register.name) & (frames.clocks > 0))):
         time = int(frames.arrivals[sent[0]])
-        return time, time - int(clocks[frames.starts[sent[0]]])
+        return time, int(clocks[frames.starts[sent[0]]])
     latch = traffic.changes.pins[register.serial.latch]
     if frames.is_level_latch and latch.final and not traffic.replay.final[register.output].unknown:
         time = int(max(clocks[:need].max(initial=0), latch.times.max(initial=0)))
-        return time, time - int(clocks[:1].sum())
+        return time, int(clocks[:1].sum())
     return None, 0
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from tlcemu.check.table import Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic, frames_reach, words_text
 from tlcemu.decode.arrays import NEVER, Mask, among, count_between, next_from, previous
+from tlcemu.decode.frames import PortFrames
 from tlcemu.model.bits import byte_rows
 from tlcemu.parts import fall, rise
 from tlcemu.replay.feed import sampled_data
@@ -50,42 +51,44 @@ BYTE = 8
 SWITCH_PINS = ("CLK", "LE", "OE")
 
 
-class Modes:
-    """Each switch and read is given by the indices of its clocks, as in `Traffic`."""
+class Switches:
+    """What the pins alone show of the modes. Each switch and read is given by its clocks."""
 
-    def __init__(self, traffic: Traffic) -> None:
-        self._traffic = traffic
-        changes, loads = traffic.changes, traffic.replay.status_loads
-        self.frame_clocks = traffic.needs(traffic.part.register("output"))
-        self.config_clocks = traffic.needs(traffic.part.register("config"))
-        self.starts = find_switches(traffic.clocks(), changes.pins["OE"])
+    def __init__(self, frames: PortFrames) -> None:
+        changes, clocks = frames.changes, frames.clock_times
+        self.low_runs = starts, stops = low_runs(clocks, changes.pins["OE"])
+        self.starts = find_switches(clocks, changes.pins["OE"])
         """Edge 3 of each switch."""
-        self.picks = self.starts[self.starts + 1 < len(traffic.clocks())] + 1
+        self.picks = self.starts[self.starts + 1 < len(clocks)] + 1
         """Edge 4 of each switch that has one."""
         self.picked = is_high(changes, "LE", timestamps_of(changes, rise("CLK"), self.picks))
         """True where edge 4 picks Special mode (A5)."""
-        first = traffic.clocks_to(traffic.load_timestamps) - 1
-        last = first + np.fromiter((load.edges for load in loads), np.int64) - 1
-        self.read_starts = first[first > previous(last, -2) + 1]
-        self.read_ends = last[last + 1 < np.append(first[1:], NEVER)]
-        """The first and the last loading clock of each status read."""
+        is_read = (stops - starts >= 3) & self.special(stops)
+        self.read_starts, self.read_ends = starts[is_read] + 2, stops[is_read] - 1
+        """The first and the last loading clock of each status read (A10)."""
+
+    def special(self, clocks: ClockIndices) -> Mask:
+        """Whether the model is in Special mode once there have been so many clocks."""
+        return np.insert(self.picked, 0, False)[np.searchsorted(self.picks, clocks)]
+
+
+class Modes(Switches):
+    """Adds what needs the length of the chain, or the start of the capture."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self._traffic = traffic
+        super().__init__(traffic.frames[traffic.port])
+        self.frame_clocks = traffic.needs(traffic.part.register("output"))
+        self.config_clocks = traffic.needs(traffic.part.register("config"))
         self.starts_mid_switch = not traffic.power_on and self._first_pulse_picks()
         """The first LE pulse looks like the end of a switch that began before the capture."""
         leaves_special = len(self.picked) > 0 and not self.picked[0] and not self.stray[0]
         self.may_start_special = self.starts_mid_switch or (leaves_special and not traffic.power_on)
         """There is a sign that the chips were in Special mode before the first switch."""
 
-    def special(self, clocks: ClockIndices) -> Mask:
-        """Whether the model is in Special mode once there have been so many clocks."""
-        return np.insert(self.picked, 0, False)[np.searchsorted(self.picks, clocks)]
-
     def in_doubt(self, clocks: ClockIndices) -> Mask:
         """Whether the chips may be in Special mode unseen, once there have been so many clocks."""
         return np.where(self.may_start_special, np.searchsorted(self.picks, clocks) == 0, False)
-
-    @cached_property
-    def low_runs(self) -> tuple[ClockIndices, ClockIndices]:
-        return low_runs(self._traffic.clocks(), self._traffic.changes.pins["OE"])
 
     @cached_property
     def hidden(self) -> bool:
@@ -528,6 +531,5 @@ def special_latches(traffic: "TLC5926Traffic") -> Iterator[Symptom]:
             f"({traffic.part.cite('9.4.3.1')}). Keep OE high while sending a configuration."
         )
         hits = among_latches(overwritten)
-        yield replace(
-            traffic.at_latches(frames, hits, "warning", message, Topic.COUNT), rule=status_in_frame
-        )
+        found = traffic.wrong_words(frames, hits, "warning", lambda _: message, Topic.COUNT)
+        yield from map(status_in_frame.claim, found)

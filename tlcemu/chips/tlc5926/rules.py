@@ -15,9 +15,9 @@ from tlcemu.chips.tlc5926.modes import (
     SWITCH_CLOCKS,
     SWITCH_PINS,
     Modes,
+    Switches,
     failure_spans,
     find_switches,
-    low_runs,
 )
 from tlcemu.decode.arrays import NEVER, Counts, Mask, among, count_between, next_from, previous
 from tlcemu.decode.chain import FrameCounter
@@ -25,7 +25,7 @@ from tlcemu.decode.frames import FrameTable, PortFrames
 from tlcemu.parts import Limit, Register, SerialPort, fall, rise
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import Changes, ClockIndices, Times, Toggles, time_of
-from tlcemu.trace.changes import is_high, latest, timestamps_of
+from tlcemu.trace.changes import latest, timestamps_of
 from tlcemu.units import NS, counted
 
 _PADDED = 1 + BYTE - SWITCH_CLOCKS
@@ -50,14 +50,14 @@ class SwitchAwareCounter(FrameCounter):
             seen = (frames.shown > 0) | ~short
             pieces = frames.ends - previous(np.maximum.accumulate(frames.ends * seen), 0)
             clocks = np.where((frames.shown > 0) & (pieces == frames.whole), pieces, clocks)
-        loads = _Switches(frames).read_ends
+        loads = Switches(frames).read_ends
         return np.where(
             frames.clocks_since(loads) < frames.clocks, frames.clocks_since(loads), clocks
         )
 
     def data_clocks(self, frames: PortFrames) -> Counts:
-        switches, clocks, word = _Switches(frames), frames.clocks, frames.port.bits
-        rest = switches.rest
+        switches, clocks, word = Switches(frames), frames.clocks, frames.port.bits
+        rest = frames.clocks_since(switches.picks)
         # Edge 5 may also be the first clock of the frame, or be followed by padding to a byte.
         whole_bytes = np.isin(clocks % BYTE, [0, SWITCH_CLOCKS]) & (rest % BYTE < SWITCH_CLOCKS)
         whole_bytes |= np.isin(rest % BYTE, [0, _PADDED])
@@ -74,40 +74,24 @@ class SwitchAwareCounter(FrameCounter):
         )
 
     def votes(self, frames: PortFrames) -> Counts:
-        switches, clocks, word = _Switches(frames), frames.clocks, frames.port.bits
-        meant, switched = frames.data_clocks, switches.rest < clocks
+        switches, clocks, word = Switches(frames), frames.clocks, frames.port.bits
+        meant, rest = frames.data_clocks, frames.clocks_since(switches.picks)
+        switched = rest < clocks
         # A configuration may leave out the unused top of the farthest chip's word.
         unused = word - frames.changes.part.register("config").bits
-        is_config = switches.is_special(frames.ends) & (meant > 0) & ((meant + unused) % word == 0)
+        is_config = switches.special(frames.ends) & (meant > 0) & ((meant + unused) % word == 0)
         # A switch may be padded to more than a byte, so plain frames are surer.
         has_plain = (~switched & (clocks >= word) & (clocks % word == 0)).any()
-        padded = switched & (switches.rest % BYTE == _PADDED) & has_plain
-        in_frame = switched & (clocks % word == 0) & ~np.isin(switches.rest % BYTE, [1, _PADDED])
-        in_frame &= ~switches.is_special(frames.ends) & (meant > 0)
+        padded = switched & (rest % BYTE == _PADDED) & has_plain
+        in_frame = switched & (clocks % word == 0) & ~np.isin(rest % BYTE, [1, _PADDED])
+        in_frame &= ~switches.special(frames.ends) & (meant > 0)
         in_frame &= frames.clocks_since(frames.foreign) == clocks
-        after_edge_5 = switched & (switches.rest % word == 1) & (meant == 0)
+        after_edge_5 = switched & (rest % word == 1) & (meant == 0)
         return np.select(
             [padded, in_frame, is_config, after_edge_5],
-            [0, clocks, meant + unused, switches.rest - 1],
+            [0, clocks, meant + unused, rest - 1],
             meant,
         )
-
-
-class _Switches:
-    """What the pins alone show of the modes. `Modes` adds what needs the chain's length."""
-
-    def __init__(self, frames: PortFrames) -> None:
-        changes, clocks = frames.changes, frames.clock_times
-        picks = find_switches(clocks, changes.pins["OE"]) + 1
-        self._picks = picks[picks < len(clocks)]
-        self._picked = is_high(changes, "LE", timestamps_of(changes, rise("CLK"), self._picks))
-        self.rest = frames.clocks_since(self._picks)
-        """The clocks of each frame that come after edge 4 of its last switch."""
-        starts, stops = low_runs(clocks, changes.pins["OE"])
-        self.read_ends = stops[(stops - starts >= 3) & self.is_special(stops)] - 1
-
-    def is_special(self, clocks: ClockIndices) -> Mask:
-        return np.insert(self._picked, 0, False)[np.searchsorted(self._picks, clocks)]
 
 
 _CURE = "In Special mode, keep OE low for three clocks or more, and then shift with OE high."

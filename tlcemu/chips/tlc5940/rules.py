@@ -196,7 +196,7 @@ def first_bit_lost(traffic: Traffic) -> Iterator[Symptom]:
         "Send one spare clock before the frame."
     )
     severity = "warning" if wrong.any() else "note"
-    yield traffic.at_latches(frames, hits, severity, message)
+    yield from traffic.wrong_words(frames, hits, severity, lambda _: message)
 
 
 def status_reads(traffic: Traffic, periods: Periods) -> StatusReads:
