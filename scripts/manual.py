@@ -71,7 +71,22 @@ def delays(chip: str) -> str:
         # Of rows that step evenly from channel to channel, the first and the last are enough.
         if len(delay.channels) > 1 or delay.channels[0] in (0, part.channels - 1)
     ]
+    rows = _joined(_joined(rows, columns=[3]), columns=[0, 1])
     return _with_sources(["Symbol", "From", "To", "Supply", "Min ns", "Typ ns", "Max ns"], rows)
+
+
+def _joined(rows: list[list[str]], columns: list[int]) -> list[list[str]]:
+    """Rows that differ only in these columns become one."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(cell for n, cell in enumerate(row) if n not in columns)].append(row)
+    return [
+        [
+            ", ".join(cells) if n in columns else cells[0]
+            for n, cells in enumerate(zip(*group, strict=True))
+        ]
+        for group in groups.values()
+    ]
 
 
 def _effect(part: Part, delay: Delay) -> str:
@@ -124,7 +139,8 @@ def refreshed(page: str) -> str:
 
 def stale() -> dict[Path, str]:
     """The current text of each generated file that is out of date."""
-    right = {path: refreshed(path.read_text("utf-8")) for path in ROOT.glob("docs/**/*.md")}
+    pages = [*ROOT.glob("docs/**/*.md"), *ROOT.glob("evidence/*.md")]
+    right = {path: refreshed(path.read_text("utf-8")) for path in pages}
     right |= {ROOT / path: text for path, text in board_pages.pages().items()}
     return {
         path: text

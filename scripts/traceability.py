@@ -84,7 +84,7 @@ def rows(root: Path) -> list[tuple[str, str, str, str]]:
     tested, proved = tests(root), proofs(root)
     return [
         (
-            f"[{rule}]({page.relative_to('docs').as_posix()}#rules)",
+            f"[{rule}](../{page.as_posix()}#rules)",
             source,
             _cell(tested.get(rule, {})),
             _cell(proved.get(rule, {})),

@@ -20,7 +20,7 @@ from markdown_it import MarkdownIt
 from tlcemu.sim import tools
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROOT.glob("evidence/*.md"))]
 MARK = "--end-of-command--"
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -133,5 +133,6 @@ def test_the_links_of_a_page_lead_somewhere(page):
 
 def test_the_index_links_every_page():
     index = ROOT / "docs/README.md"
-    linked = {index.parent / link for link in re.findall(r"\]\(([^)#]+)", index.read_text("utf-8"))}
+    links = re.findall(r"\]\(([^)#]+)", index.read_text("utf-8"))
+    linked = {(index.parent / link).resolve() for link in links}
     assert set(PAGES) - linked == {ROOT / "README.md", index}

@@ -39,7 +39,7 @@ def test_every_rule_has_a_test_and_no_test_names_an_unknown_rule():
 
 
 def test_the_account_of_the_datasheets_names_only_rules_that_exist():
-    page = (manual.ROOT / "docs/datasheets.md").read_text("utf-8")
+    page = (manual.ROOT / "evidence/datasheets.md").read_text("utf-8")
     assert set(re.findall(r"`([a-z][a-z-]+)`", page)) - set(rule_names()) == {"check"}
     assert set(re.findall(r"\b[A-G]\d+\b", page)) <= set(RULES)
 
