@@ -64,6 +64,8 @@ def no_expansion(monkeypatch):
         ("pwm_animation.hex", [*flags(**PINS, GSCLK="CLKO"), "--set=A0=high", "--clock=18.432MHz"]),
         ("pwm_animation.hex", [*flags(**PINS, GSCLK="~D3"), "--set=A1=high"]),
         ("pwm_animation.hex", flags(SIN="D11", SCLK="D13", XLAT="D10", BLANK="D9", GSCLK="D3")),
+        # BLANK moves as GSCLK rises, which is a note on a limit with no span to draw.
+        ("pwm_animation.hex", [*flags(**PINS, GSCLK="~CLKO"), "--set=A1=high", "--allow=th4"]),
         ("pwm_animation.py", []),
     ],
 )

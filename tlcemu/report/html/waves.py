@@ -145,7 +145,7 @@ def views(report: Report, finding: Finding) -> list[View]:
     trace, pins = report.trace, _pins(report, finding)
     waves = [wave for pin in pins if len((wave := _wave_of(report, pin)).all_times)]
     first, last = finding.span or (finding.time, finding.time)
-    if finding.limit:
+    if finding.limit and finding.span:
         needed = report.part.limit(finding.limit).min_ps
         close = TimeWindow(first - needed * 3 // 4, first + needed * 7 // 4)
         wide = _around(trace, waves, first, last, 4 * needed)
