@@ -60,8 +60,8 @@ def delays(chip: str) -> str:
     part = get_part(chip)
     rows = [
         [
-            delay.symbol + (" (our choice)" if delay.assumed else ""),
-            str(delay.cause),
+            delay.symbol,
+            f"{delay.cause}{' (our choice)' if delay.assumed else ''}",
             _effect(part, delay),
             f"{delay.supply_v:g} V" if delay.supply_v else "",
             *("" if ns is None else f"{ns:g}" for ns in (delay.min_ns, delay.typ_ns, delay.max_ns)),
@@ -82,7 +82,7 @@ def _joined(rows: list[list[str]], columns: list[int]) -> list[list[str]]:
         groups[tuple(cell for n, cell in enumerate(row) if n not in columns)].append(row)
     return [
         [
-            ", ".join(cells) if n in columns else cells[0]
+            ", ".join(dict.fromkeys(cells)) if n in columns else cells[0]
             for n, cells in enumerate(zip(*group, strict=True))
         ]
         for group in groups.values()
