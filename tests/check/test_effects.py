@@ -97,6 +97,19 @@ def test_a_latch_after_every_byte_is_not_taken_for_one_chip():
     assert alarms(bytewise((1, 3, 7), (6, 4, 0), (1, 3, 7))) == []
 
 
+def test_a_scan_of_rows_with_a_dark_pause_is_no_latch_after_every_byte():
+    assert alarms(bytewise(*[(*WORDS, 0)] * 3)) == []
+
+
+@pytest.mark.parametrize(("chip", "read"), [("tlc5928", 32), ("tlc5940", 384), ("tlc5940", 208)])
+def test_a_status_read_after_each_latch_does_not_lengthen_the_chain(chip, read):
+    pins = Pins(chip, 2)
+    for data in WORDS:
+        wait(pins.frame(data).shift(read), MS)
+    report = check(pins.trace(), chip, allow=["never-enabled"])
+    assert (report.chain, alarms(report)) == (2, [])
+
+
 @pytest.mark.parametrize(("chips", "rule"), [(2, "bit-count"), (3, "uncertain")])
 def test_values_in_16_bit_words_are_not_taken_for_a_longer_chain(chips, rule):
     pins = Tlc()

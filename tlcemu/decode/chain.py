@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlcemu.chips import PARTS
-from tlcemu.decode.arrays import Counts, Mask, distinct, previous
+from tlcemu.decode.arrays import Counts, Mask, distinct, next_from, previous
 from tlcemu.decode.frames import FrameTable, PortFrames
 from tlcemu.decode.ringing import without_ringing
 from tlcemu.parts import MAX_CHAIN, Part, Register, SerialPort, change, rise
@@ -64,6 +64,8 @@ class FrameShapes(NamedTuple):
         return start < middle, middle < end
 
 
+_PAUSE = 3
+"""A pause is this many times as long as any other gap in its frame."""
 EXACT_VOTES = 3
 """A frame that fills a chain exactly outweighs this many that only come near."""
 
@@ -122,6 +124,8 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     counter = traffic.frame_counter
     frames = [counter.frames(changes, port) for port in ports]
     counts = [counter.votes(each) for each in frames]
+    if len(ports) == 1 and not traffic.reads_on_request:
+        counts[0] = _without_read_outs(frames[0], counts[0])
     clocks, sizes = np.concatenate(counts), [len(count) for count in counts]
     which = np.repeat(np.arange(len(ports)), sizes)
     bits = np.array([port.bits for port in ports])[which]
@@ -141,10 +145,13 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     if len(ports) == 1 and chain % 2 == 0 and not traffic.reads_on_request:
         # If frames of half the length are common too, the long ones may begin with a read-out.
         long, halves = (clocks == need) & whole, np.count_nonzero((clocks == need // 2) & whole)
-        if 4 * halves >= np.count_nonzero(chains == chain) and shapes.are_read_outs(
-            long, need // 2
-        ):
-            if halves == 1 < np.count_nonzero(long):
+        # A second latch pulse asks for the status.
+        asked = (
+            long.any() and not previous(frames[0].clocks, 1)[long].any() and clocks[0] == need // 2
+        )
+        is_common = asked or 4 * halves >= np.count_nonzero(chains == chain)
+        if is_common and shapes.are_read_outs(long, need // 2):
+            if halves == 1 < np.count_nonzero(long) and not asked:
                 doubt = f"most frames have {need:,} clocks, which fits {chain:,} chips"
             chain, need = chain // 2, need // 2
     fitting = (chains == chain) & exact
@@ -182,6 +189,24 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
         doubt = "each frame comes in two parts, as if another device shared the clock"
     reason = f"the usual frame on {port.clock} has {counted(usual, 'clock')}"
     return Estimate(chain, reason, firm, usual, doubt)
+
+
+def _without_read_outs(frames: PortFrames, counts: Counts) -> Counts:
+    """Leaves out clocks with steady data that follow a latch, and end in a far longer pause."""
+    which = np.flatnonzero(counts[1:] > frames.port.bits + 1) + 1
+    ends, clocks = frames.ends[which], frames.clock_times
+    starts, data = ends - counts[which], frames.changes.pins[frames.port.data].times
+    steady = np.searchsorted(clocks, next_from(data, clocks[starts] + 1)).clip(max=ends - 1)
+    pauses = frames.longest_gap(starts + 1, steady + 1)
+    others = np.maximum(
+        clocks[starts] - frames.times[which - 1], frames.longest_gap(steady + 1, ends)
+    )
+    counts = counts.copy()
+    for at in np.flatnonzero(pauses // _PAUSE > others).tolist():
+        rest = ends[at] - starts[at] - 1 - frames.gaps[starts[at] + 1 : steady[at] + 1].argmax()
+        if rest % frames.port.bits <= 1 < rest:
+            counts[which[at]] = rest
+    return counts
 
 
 def padded_width(register: Register) -> int:

@@ -18,7 +18,7 @@ from tlcemu.decode.frames import Frames, FrameTable
 from tlcemu.parts import Register
 from tlcemu.replay.feed import sampled_data
 from tlcemu.trace import time_of
-from tlcemu.units import US, counted
+from tlcemu.units import MS, US, counted
 
 
 @rule("chain-length", Stage.FRAMING, Topic.PHASE)
@@ -42,6 +42,8 @@ def chain_length(traffic: Traffic) -> Iterator[Symptom]:
 
 
 _BYTE = 8
+_PICTURE = 10 * MS
+"""A word that is shown for so long was meant to be seen."""
 PAUSE = 3
 """A pause between bursts is this many times as long as any gap inside them."""
 _NO_WAIT = 2.5
@@ -254,12 +256,16 @@ def latch_after_every_chip(traffic: Traffic) -> Iterator[Symptom]:
     if size < 2 or (frames.own_clocks[which[1:]] > frames.whole[which[1:]] + 1).any():
         return
     # Firmware that latches after each change of one LED lights nothing that it does not mean.
-    words = [frames.latches[number].bits.value for number in which.tolist()]
+    words = [*(frames.latches[number].bits.value for number in which.tolist()), 0]
+    shown, bounds = frames.shown[which], rests.tolist()
+    if traffic.power_on and shown[bounds[0]] > _PICTURE:
+        bounds.insert(0, -1)
     stray = [
         which[at]
-        for before, rest in pairwise(rests.tolist())
+        for before, rest in pairwise(bounds)
+        if rest - before == size and words[rest]
         for at in range(before + 1, rest)
-        if rest - before == size and words[at] & ~(words[before] | words[rest])
+        if words[at] & ~(words[before] | words[rest]) and shown[rest] > PAUSE * shown[at]
     ]
     if stray:
         chain, unit = size * traffic.chain, "byte" if frames.whole[0] == _BYTE else "frame"
