@@ -12,7 +12,6 @@ from tlcemu import cache
 from tlcemu.chips import get_part
 from tlcemu.export.netlist import TRUE, Expr, read_core, signal
 from tlcemu.parts import Part, check_chain, rise
-from tlcemu.templating import templates
 
 if TYPE_CHECKING:
     from tlcemu.hdl.core import Core
@@ -52,6 +51,8 @@ def generated(part: Part, kind: str, convert: Callable[["Core"], str], *options:
 
 
 def render(template: str, part: Part, **values: Any) -> str:
+    from tlcemu.templating import templates  # A run that finds its chips cached needs no Jinja.
+
     found = templates("tlcemu.export").get_template(template)
     return found.render(part=part, version=version("tlcemu"), width=bit_range, **values)
 

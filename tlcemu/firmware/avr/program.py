@@ -12,7 +12,6 @@ from tlcemu.check.finding import SourceLine
 from tlcemu.circuit.live import LiveChain
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.errors import TlcemuError
-from tlcemu.export.compiler import chips_js
 from tlcemu.firmware.avr import node
 from tlcemu.firmware.avr.devices import get_device
 from tlcemu.firmware.avr.image import read_image
@@ -68,7 +67,7 @@ class AvrProgram(Program):
             "eeprom": b64encode(self._image.eeprom).decode(),
             "wiring": _masks(wiring),
             "records_clock": self._records_clock(wiring),
-            "chips": chips_js(wiring.part, wiring.outputs) if wiring.outputs else None,
+            "chips": _chips_js(wiring) if wiring.outputs else None,
         }
         return Launch([program, _FOLDER / "js" / "main.js", avr8js], setup)
 
@@ -131,6 +130,12 @@ class AvrProgram(Program):
                 "clock without a pause. Only a PWM clock can use that. Give it another pin"
             )
         return True
+
+
+def _chips_js(wiring: Wiring) -> str:
+    from tlcemu.export.compiler import chips_js  # Most runs wire no output, and start sooner.
+
+    return chips_js(wiring.part, wiring.outputs)
 
 
 def _masks(wiring: Wiring) -> dict[str, Any]:
