@@ -77,6 +77,8 @@ class OnOffController:
         idle = max(2000, bench.half * self.length * bench.random.choice((0.1, 1, 5, 40)))
         if self.enable in ("multiplexed", "dimmed"):
             idle = min(idle, 1_500_000)  # A longer one would flicker.
+        if mistake == "inverted blank":
+            idle = max(idle, 20_000)  # With a shorter one, the LEDs would still be bright.
         if mistake == "latch inside the burst":
             idle += 2 * bench.half * self.length  # Without pauses there would be no bursts.
         bench.wait(idle * bench.random.random())

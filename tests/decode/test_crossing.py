@@ -74,6 +74,14 @@ def test_a_dead_latch_beside_a_pulsing_enable_is_not_called_crossed():
     assert [rule for _, rule, _ in alarms(pins.check())] == ["no-traffic"]
 
 
+def test_a_latch_that_is_wired_to_the_clock_is_not_called_crossed():
+    pins = Pins("tlc5928", BLANK=0)
+    for word in WORDS:
+        pins.shift(16, word).pulse("BLANK")
+    pins.changes["LAT"] = pins.changes["SCLK"]
+    assert [rule for _, rule, _ in alarms(pins.check())] == ["wired-together"]
+
+
 def test_a_latch_that_comes_twice_inside_a_blanking_pulse_is_not_called_crossed():
     pins = Pins("tlc5926")
     for word in WORDS:

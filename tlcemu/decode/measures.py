@@ -327,7 +327,8 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
     following = np.searchsorted(falls, framing.times)
     following = following[following < len(falls)]
     latches = framing.times[: len(following)]
-    if np.count_nonzero(np.bincount(following)) < max(2, HALF * len(latches)):
+    lit = np.count_nonzero(np.bincount(following))
+    if lit < max(2, HALF * len(latches)):
         return None
     spacing = median(np.diff(framing.times))
     steady = max(
@@ -345,8 +346,9 @@ def _in_step_with_latches(wire: Candidate, framing: Framing) -> Evidence | None:
     lights = not within and wire.duty(int(latches[0]), int(latches[-1])) < HALF
     dims = blanked and within < MOST  # Data would have nearly all its edges within frames.
     proven = (blanked and once_a_frame) or (len(latches) > FEW and (dims or lights))
+    proven = bool(proven and steady >= MOST and lit >= MOST * len(latches))
     return Evidence(
-        {"pulses_each_frame": 1, "keeps_step_with_latches": steady >= MOST and proven},
+        {"pulses_each_frame": 1, "keeps_step_with_latches": proven},
         "it is high during the latches" if blanked else "it pulses between the frames",
     )
 

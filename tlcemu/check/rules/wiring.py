@@ -11,6 +11,7 @@ from tlcemu.check.table import RULES, Reach, Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.behaviour import NEARLY_ALL
 from tlcemu.decode.crossing import rewired, rewirings
+from tlcemu.decode.weights import CLEAR
 from tlcemu.parts import Role, SerialPort
 from tlcemu.trace import Trace
 
@@ -57,9 +58,11 @@ def crossed_wires(
     for rewiring in rewirings(traffic.trace, traffic.part, bool(alarms))[:_MOST_TRIALS]:
         trial = recheck(traffic, _trial(traffic, rewiring.pins))
         left = {f.rule for f in trial if f.severity != "note"}.difference(_DOUBTS)
-        # What the LEDs then show may have a mistake of its own, unless that was the alarm.
-        is_sound = all(RULES[name].stage is Stage.LEDS for name in left)
-        if rewiring.is_beyond_doubt or (is_sound and not (alarms and alarms[0].rule in left)):
+        # The clearer the gain, the more other mistakes may be left. The first alarm must go.
+        first_left = min((RULES[name].stage for name in left), default=Stage.LEDS)
+        is_cured = first_left >= (Stage.FRAMING if rewiring.gain >= CLEAR else Stage.LEDS)
+        is_cured = is_cured and not (alarms and alarms[0].rule in left)
+        if is_cured or (rewiring.is_beyond_doubt and wired_together.name not in left):
             return _miswired(traffic, rewiring.pins, alarms)
     return None
 
