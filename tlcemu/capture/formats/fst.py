@@ -16,6 +16,7 @@ from fractions import Fraction
 from functools import reduce
 from importlib.util import find_spec
 from io import BufferedIOBase
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TextIO, cast
 
@@ -181,8 +182,9 @@ def _ranges(hierarchy: bytes) -> dict[tuple[str, int], list[range]]:
 
 
 def _vector_key(path: Sequence[str], width: int) -> tuple[str, int]:
-    """pywellen makes a scope of an array's name, so the key ignores where the path is divided."""
-    return re.sub(r"[ \\]|\.(?= ?\[)", "", ".".join(path)), width
+    """pywellen has `mem.[0]` for both `mem[0]` and `mem.mem[0]`, so the key is `mem[0]` for all."""
+    names = [name for name, inner in pairwise([*path, ""]) if not inner.startswith(f"{name}[")]
+    return re.sub(r"[ \\]|\.(?= ?\[)", "", ".".join(names)), width
 
 
 def _unpacked(kind: int, data: bytes) -> bytes:
