@@ -61,7 +61,14 @@ def test_of_two_buses_that_could_select_the_rows_neither_is_guessed(buses, pins,
         with pytest.raises(TlcemuError, match=r"could each be the row address.*pins="):
             attach_amaranth(Simulator(Module()), design, "tlc5916", **options).__enter__()
     else:
-        with attach_amaranth(Simulator(Module()), design, "tlc5916", 1, **options) as chips:
+        sim = Simulator(Module())
+        with attach_amaranth(sim, design, "tlc5916", 1, **options) as chips:
+
+            async def idle(ctx):
+                await ctx.delay(1e-6)
+
+            sim.add_testbench(idle)
+            sim.run()
             assert chips._circuit.display.rows.count == rows
 
 
