@@ -88,7 +88,7 @@ def bytewise(*updates):
     for update in updates:
         for byte in update:
             pins.frame(byte)
-        wait(pins, 5 * MS)
+        wait(pins.latch(), 5 * MS)
     return check(pins.trace(), "tlc5916")
 
 

@@ -257,7 +257,7 @@ def latch_after_every_chip(traffic: Traffic) -> Iterator[Symptom]:
         return
     # Firmware that latches after each change of one LED lights nothing that it does not mean.
     words = [*(frames.latches[number].bits.value for number in which.tolist()), 0]
-    shown, bounds = frames.shown[which], rests.tolist()
+    shown, bounds = np.add.reduceat(frames.shown, which), rests.tolist()
     if traffic.power_on and shown[bounds[0]] > _PICTURE:
         bounds.insert(0, -1)
     stray = [
