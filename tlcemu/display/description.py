@@ -46,7 +46,7 @@ class ChainWiring(NamedTuple):
     chips: int | None = None
 
 
-class ShiftRegister(NamedTuple):
+class RowRegister(NamedTuple):
     """One 74HC595, or several in a chain of their own."""
 
     bits: int
@@ -72,7 +72,7 @@ class Rows:
     """Whether `signals` are the bits of a number, lowest first, and not one for each row."""
     channels: tuple[int, ...] = ()
     outputs: tuple[int, ...] = ()
-    register: ShiftRegister | None = None
+    register: RowRegister | None = None
     chain: int = 0
     """The index of the chain that has `channels`, or whose pins `register` shares."""
     active: int = 1

@@ -27,7 +27,7 @@ _FONT = """0abcdef 1bc 2abdeg 3abcdg 4bcfg 5acdfg 6acdefg 7abc 7abcf 8abcdefg 9a
     Pabefg reg tdefg Ubcdef ucde ybcdfg -g _d =dg °abfg bcdefg"""
 _CHARACTERS = {"": " "} | {entry[1:]: entry[0] for entry in _FONT.split()}
 """By their lit segments. Each entry of the font is a character, and then its segments."""
-_OF_DIGIT, _OF_DISPLAY = 1 / 4, 1 / 16
+_OF_DIGIT, _OF_DISPLAY = 0.25, 0.06
 """A segment counts if it has these shares of the brightest one's light. Less is a ghost."""
 
 

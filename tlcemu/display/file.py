@@ -15,8 +15,8 @@ from tlcemu.display.description import (
     Display,
     LedGroup,
     Ranges,
+    RowRegister,
     Rows,
-    ShiftRegister,
     display_error,
     expanded,
 )
@@ -154,7 +154,7 @@ def _rows(table: TomlTable, chains: Sequence[ChainWiring], part: Part) -> Rows:
     )
 
 
-def _register(table: TomlTable, highest: int, part: Part) -> ShiftRegister:
+def _register(table: TomlTable, highest: int, part: Part) -> RowRegister:
     if not table.values:
         raise TlcemuError(
             "rows.outputs needs a [rows.74hc595] table. Give it the register's own data, clock or "
@@ -168,7 +168,7 @@ def _register(table: TomlTable, highest: int, part: Part) -> ShiftRegister:
     if position == "after" and given.pop("data", port.output) != port.output:
         raise table.error("data", f"is the chips' {port.output} in this position. Leave it out")
     fewest = highest // 8 + 1
-    return ShiftRegister(
+    return RowRegister(
         bits=8 * (table.number("chips", fewest, MAX_CHAIN) or fewest),
         position=position,
         inputs=inputs | given,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlcemu.display.description import Rows, ShiftRegister
+from tlcemu.display.description import RowRegister, Rows
 from tlcemu.parts import Part
 from tlcemu.replay import Replay
 from tlcemu.trace import Times, Trace, Wave, X, Z
@@ -47,7 +47,7 @@ def register_outputs(rows: Rows, signals: Mapping[str, Wave], replay: Replay) ->
 
 
 def behind_register(
-    trace: Trace, part: Part, register: ShiftRegister, signals: Mapping[str, Wave]
+    trace: Trace, part: Part, register: RowRegister, signals: Mapping[str, Wave]
 ) -> Trace:
     """A chain's pins with the register's clocks labelled, and with the data that it passes on."""
     port, waves = part.serial_ports[0], {**trace.waves, **signals}
