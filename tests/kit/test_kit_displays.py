@@ -56,7 +56,7 @@ async def scan(ctx, design, ghost=False):
 def test_of_two_buses_that_could_select_the_rows_neither_is_guessed(buses, pins, rows):
     widths = dict.fromkeys(["r1", "g1", "b1", "r2", "g2", "b2", "sclk", "lat", "oe"], 1) | buses
     design = SimpleNamespace(**{name: Signal(width) for name, width in widths.items()})
-    options = {"display": "hub75", "pins": pins, "allow": ["no-traffic"]}
+    options = {"display": "hub75", "pins": pins, "allow": ["no-traffic", "floating-input"]}
     if rows is None:
         with pytest.raises(TlcemuError, match=r"could each be the row address.*pins="):
             attach_amaranth(Simulator(Module()), design, "tlc5916", **options).__enter__()

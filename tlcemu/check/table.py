@@ -61,7 +61,9 @@ class Topic(Flag):
     STATUS = auto()
     ABSENCE = auto()
     """That something never happened. Later traffic could disprove it."""
-    ANY = 2 * ABSENCE - 1
+
+
+ANY_TOPIC = ~Topic.NONE
 
 
 class Per(Enum):
@@ -137,7 +139,7 @@ class Symptom:
         return replace(self, **{name: getattr(part, name) for name in described})
 
 
-def as_loud_as_effects(cause: Symptom, effects: list[Symptom], about: Topic = Topic.ANY) -> Symptom:
+def as_loud_as_effects(cause: Symptom, effects: list[Symptom], about: Topic = ANY_TOPIC) -> Symptom:
     """For `with_effects`: the cause of an error is an error. It names the limits it breaks."""
     effects = [effect for effect in effects if effect.about & about]
     severity = min((each.severity for each in (cause, *effects)), key=SEVERITIES.index)

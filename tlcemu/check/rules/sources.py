@@ -6,7 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from tlcemu.check.table import Per, Reach, Rule, Stage, Symptom, Topic, as_loud_as_effects, rule
+from tlcemu.check.table import (
+    ANY_TOPIC,
+    Per,
+    Reach,
+    Rule,
+    Stage,
+    Symptom,
+    Topic,
+    as_loud_as_effects,
+    rule,
+)
 from tlcemu.check.traffic import Traffic
 from tlcemu.units import listed
 
@@ -68,6 +78,6 @@ def pin_overridden(traffic: Traffic) -> Iterator[Symptom]:
             times,
             f"{message} Use another pin, or turn that peripheral off.",
             chip_pins,
-            explains=(Reach(Topic.ANY, chip_pins),) if chip_pins else (),
+            explains=(Reach(ANY_TOPIC, chip_pins),) if chip_pins else (),
             with_effects=as_loud_as_effects,
         )
