@@ -86,6 +86,7 @@ REFUSED = {
     "for an 8051": as_hex(bytes.fromhex("020006")),
     "for an ESP32 or ESP8266": bytes.fromhex("e9050220") + bytes(60),
     "UF2 bootloader": b"UF2\nWQ]\x9e" + bytes(60),
+    "an XMEGA or a newer": as_hex(b"\x0c\x94\0\0" * 31 + bytes.fromhex("1fbe cfefcdbf dfe3debf")),
     "vectors of another AVR": as_hex(b"\x09\xc0" * 10),
     "built for an atmega2561": ELF.replace(b"atmega2560", b"atmega2561"),
     "built for Arm": ELF[:18] + b"\x28" + ELF[19:],

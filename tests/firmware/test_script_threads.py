@@ -43,7 +43,7 @@ def test_busy_threads_random_numbers_and_sets_are_the_same_in_every_run(script):
                 print(name * random.randrange(3), end="")
         for name in {"a", "b", "c", "d"}:
             threading.Thread(target=work, args=[name]).start()
-        print(os.urandom(4))
+        print(os.urandom(4), random.SystemRandom().random())
     """
     boards = script(text), script(text)
     for board in boards:
@@ -51,6 +51,19 @@ def test_busy_threads_random_numbers_and_sets_are_the_same_in_every_run(script):
     assert boards[0].serial == boards[1].serial
     assert boards[0].serial.rindex("a") > boards[0].serial.index("b")
     assert boards[0].serial.rindex("b") > boards[0].serial.index("a")
+
+
+def test_every_clock_and_the_alarm_signal_keep_simulated_time(script):
+    board = script("""
+        import datetime, signal, time
+        signal.signal(signal.SIGALRM, lambda *_: print(round(time.process_time(), 2)))
+        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.02)
+        signal.pause(); signal.pause()
+        print(signal.alarm(0), round(time.clock_gettime(time.CLOCK_MONOTONIC), 2))
+        time.sleep(0.1)
+        print(datetime.datetime.utcnow().year, time.asctime()[-4:], end=" end")
+    """)
+    assert board.run_until_text("end") == "0.01\n0.03\n1 0.03\n2023 2023 end"
 
 
 def test_a_thread_that_waits_for_the_host_does_not_stop_the_others(script):

@@ -17,7 +17,7 @@ _TOOLCHAIN = re.compile(
     r"|/(avr|avr/[\d.]+|framework-arduino[^/]*)/libraries/"
 )
 """The Arduino core with its own libraries, such as SPI, and the compiler's files."""
-_LIBRARY = re.compile(r"(^|/)(libraries|libdeps)/")
+_LIBRARY = re.compile(r"(^|/)(libraries|libdeps|lib/[^/]+)/")
 _STAB_FUNCTION, _STAB_LINE, _STAB_FILES = 0x24, 0x44, (0x64, 0x84)
 
 
@@ -58,14 +58,13 @@ class DebugInfo:
         """The innermost line of the user's own in a stack of calls, or else of a library."""
         calls = [each for address in addresses for each in self._calls(address)]
         own = [each for each in calls if not _TOOLCHAIN.search(each.file)]
-        # A sketch's own files are in its folder, wherever its libraries are.
+        # A sketch's own files are in its folder, which may itself be a library's example.
         sketches = (each.file for each in own if each.file.endswith((".ino", ".pde")))
         folders = tuple(posixpath.join(posixpath.dirname(file), "") for file in sketches)
 
         def is_library(line: SourceLine) -> bool:
-            return (
-                not line.file.startswith(folders) if folders else bool(_LIBRARY.search(line.file))
-            )
+            inside = [line.file.removeprefix(at) for at in folders if line.file.startswith(at)]
+            return all(map(_LIBRARY.search, inside if folders else [line.file]))
 
         return min(own, key=is_library, default=None)
 

@@ -25,6 +25,10 @@ _ELF_AVR, _ELF_EXECUTABLE, _ELF_LOAD = 83, 2, 1
 _DEVICE_NOTE = re.compile(rb"AVR\0.{24}\x08\0\0\0\x01\0\0\0\0([a-z0-9]{2,30})\0", re.S)
 # avr-libc starts with: ldi r28, lo8(RAMEND); ldi r29, hi8(RAMEND); out SPH, r29; out SPL, r28
 _STACK_SETUP = re.compile(rb"([\xc0-\xcf][\xe0-\xef][\xd0-\xdf][\xe0-\xef])\xde\xbf\xcd\xbf")
+# The XMEGA and its heirs, such as the Nano Every's ATmega4809, write SREG, SPL and then SPH.
+_XMEGA_STACK_SETUP = re.compile(
+    rb"\x1f\xbe[\xc0-\xcf][\xe0-\xef]\xcd\xbf[\xd0-\xdf][\xe0-\xef]\xde\xbf"
+)
 _VECTORS = re.compile(rb"(?:[\x0c\x0d]\x94..|.[\xc0-\xcf]\0\0)*", re.S)
 _JUMPS = re.compile(rb"(?:[\x0c\x0d]\x94..)*", re.S)
 _ONE_WORD_VECTORS = re.compile(rb"(?:.[\xc0-\xcf])*", re.S)
@@ -185,6 +189,8 @@ def _detect_device(flash: bytes, wanted: Microcontroller | None) -> Microcontrol
     """The device whose vector table and stack the start-up code has, if it is avr-libc's."""
     jumps, vectors = (len(next(table.finditer(flash))[0]) // 4 for table in (_JUMPS, _VECTORS))
     short_vectors = len(next(_ONE_WORD_VECTORS.finditer(flash))[0]) // 2
+    if _XMEGA_STACK_SETUP.search(flash):
+        raise _other_processor("an XMEGA or a newer AVR")
     ram_end = None
     if setup := _STACK_SETUP.search(flash):
         a, b, c, d = (byte & 0xF for byte in setup[1])

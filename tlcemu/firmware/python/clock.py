@@ -37,7 +37,7 @@ class ScriptClock:
 
     def __init__(self) -> None:
         self.now = self.until = 0
-        self.interrupts_run = 0
+        self._interrupts_run = 0
         self._interrupts: deque[Callable[[], object]] = deque()
         self._interrupts_held = self._is_stopped = False
         self._events: list[tuple[int, int, Callable[[], object]]] = []
@@ -85,6 +85,10 @@ class ScriptClock:
         """Lets time pass until a condition holds, and returns whether it does."""
         self._wait(math.inf if seconds is None else self.now + math.ceil(seconds * 1e9), condition)
         return bool(condition())
+
+    def wait_for_interrupt(self, seconds: float | None = None) -> None:
+        before = self._interrupts_run
+        self.wait_for(lambda: self._interrupts_run != before, seconds)
 
     def new_thread(self, run: Callable[[], None]) -> Callable[[], None]:
         """What a thread that is about to start must call in place of `run`."""
@@ -173,10 +177,41 @@ class ScriptClock:
 
     def _run_interrupt(self) -> None:
         self._interrupts_held = True
-        self.interrupts_run += 1
+        self._interrupts_run += 1
         try:
             # Time mostly passes inside the trace function, where tracing is off.
             sys.call_tracing(self._interrupts.popleft(), ())
         except BaseException as error:
             self.on_error(error)
         self._interrupts_held = False
+
+
+class InterruptTimer:
+    """Runs a handler after a delay, and then at each interval unless that is 0."""
+
+    def __init__(self, clock: ScriptClock) -> None:
+        self._clock = clock
+        self.interval = self._due = self._stops = 0
+
+    def start(self, delay: int, interval: int, handler: Callable[[], object]) -> None:
+        self.stop()
+        clock, stops = self._clock, self._stops
+        self.interval = interval and max(interval, STEP)
+
+        def expire() -> None:
+            if stops == self._stops:
+                clock.interrupt(handler)
+                if self.interval:
+                    schedule(self.interval)
+
+        def schedule(wait: int) -> None:
+            self._due = clock.now + wait
+            clock.at(self._due, expire)
+
+        schedule(max(delay, STEP))
+
+    def stop(self) -> int:
+        """Returns the time that was left."""
+        left, self._due = max(self._due - self._clock.now, 0), 0
+        self._stops += 1
+        return left

@@ -6,11 +6,11 @@ import queue
 import signal
 import sys
 import threading
-import time
 import traceback
 from base64 import b64decode, b64encode
 from collections.abc import Callable
 from pathlib import Path
+from time import process_time, sleep  # The real ones, taken before they are patched.
 from typing import Any, NoReturn
 
 from tlcemu.firmware.python import patches, tasks
@@ -131,14 +131,14 @@ class _Parent:
         leave(0)
 
 
-def _watch(parent: _Parent, sleep: Callable[[float], None]) -> None:
+def _watch(parent: _Parent) -> None:
     """Deals with a script that stays for too long in code that takes no simulated time."""
     since, seconds, idle_seconds = -1, 0.0, 0.0
     while seconds < _BUSY_LIMIT_S and idle_seconds < _IDLE_LIMIT_S:
-        used = time.process_time()
+        used = process_time()
         sleep(_WATCH_S)
         seconds += _WATCH_S
-        idle_seconds = idle_seconds + _WATCH_S if time.process_time() - used < 0.001 else 0
+        idle_seconds = idle_seconds + _WATCH_S if process_time() - used < 0.001 else 0
         if parent.is_paused or since != CLOCK.now:
             since, seconds, idle_seconds = CLOCK.now, 0, 0
         elif idle_seconds >= _THREAD_IDLE_LIMIT_S and CLOCK.leave_running_thread_behind():
@@ -166,7 +166,7 @@ def main() -> None:
         parent.finish(raised=describe(error))
 
     CLOCK.on_error = on_error
-    threading.Thread(target=_watch, args=(parent, time.sleep), daemon=True).start()
+    threading.Thread(target=_watch, args=(parent,), daemon=True).start()
     # An error of tlcemu's own must not go to the script's serial port.
     sys.excepthook = lambda *error: traceback.print_exception(*error, file=sys.__stderr__)
     patches.install()

@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from tlcemu.firmware.python import streams, tasks, threads
-from tlcemu.firmware.python.clock import STEP
+from tlcemu.firmware.python.clock import STEP, InterruptTimer
 from tlcemu.firmware.python.standins import circuitpython
 from tlcemu.firmware.python.world import CLOCK, WORLD, is_micropython, whole
 
@@ -36,6 +36,7 @@ _MODULES = {
     **{f"u{name}": name for name in STANDARD},
     "RPi.GPIO": STANDINS + "gpio",
 }
+_CLOCK_REALTIME = 0
 _HEAP_BYTES = 200_000
 """What a script is told is free. A Pico has about this much."""
 
@@ -66,6 +67,7 @@ def _install_modules() -> None:
 
 def install() -> None:
     _patch_time()
+    _patch_signals()
     _patch_calendar()
     _patch_random()
     vars(os)["_exit"] = _exit
@@ -96,28 +98,58 @@ def _now() -> int:
     return CLOCK.now
 
 
+def _read_clock(clock: int) -> int:
+    return _now() + WORLD.epoch * (clock == _CLOCK_REALTIME)
+
+
 def _patch_time() -> None:
+    for name in ("monotonic", "perf_counter", "process_time", "thread_time"):
+        vars(time).update({name: lambda: _now() / 1e9, f"{name}_ns": _now})
     vars(time).update(
         sleep=_sleep,
         sleep_ms=lambda ms: CLOCK.spend(max(whole(ms) * 10**6, STEP)),
         sleep_us=lambda us: CLOCK.spend(max(whole(us) * 10**3, STEP)),
-        monotonic=lambda: _now() / 1e9,
-        monotonic_ns=_now,
-        perf_counter=lambda: _now() / 1e9,
-        perf_counter_ns=_now,
+        clock_gettime=lambda clock: _read_clock(clock) / 1e9,
+        clock_gettime_ns=_read_clock,
         ticks_ms=lambda: _now() // 10**6,
         ticks_us=lambda: _now() // 10**3,
         ticks_cpu=lambda: _now() // 8,
         ticks_add=lambda ticks, delta: ticks + delta,
         ticks_diff=lambda later, earlier: later - earlier,
     )
-    vars(signal)["pause"] = lambda: CLOCK.wait_for(lambda: False)
+
+
+def _patch_signals() -> None:
+    """The alarm's handler is an interrupt. No other signal comes."""
+    timer = InterruptTimer(CLOCK)
+
+    def on_alarm() -> None:
+        if not callable(handler := signal.getsignal(signal.SIGALRM)):
+            WORLD.refuse("an alarm signal with no handler")
+        try:
+            handler(signal.SIGALRM, None)
+        except Exception:
+            WORLD.refuse("an exception from a signal's handler")
+
+    def setitimer(which: int, seconds: float, interval: float = 0) -> tuple[float, float]:
+        if which != signal.ITIMER_REAL:
+            WORLD.refuse("a timer of processor time")
+        before = timer.stop() / 1e9, timer.interval / 1e9
+        if seconds:
+            timer.start(round(seconds * 1e9), round(interval * 1e9), on_alarm)
+        return before
+
+    vars(signal).update(
+        pause=CLOCK.wait_for_interrupt,
+        setitimer=setitimer,
+        alarm=lambda seconds: math.ceil(setitimer(signal.ITIMER_REAL, whole(seconds))[0]),
+    )
 
 
 def _patch_calendar() -> None:
     """MicroPython counts whole seconds, and its dates lack the field for summer time."""
     gmtime, localtime, mktime = time.gmtime, time.localtime, time.mktime
-    strftime, ctime = time.strftime, time.ctime
+    strftime, asctime = time.strftime, time.asctime
 
     def seconds(given: float | None = None) -> float:
         now = (WORLD.epoch + _now()) / 1e9 if given is None else given
@@ -138,10 +170,14 @@ def _patch_calendar() -> None:
         localtime=dates(localtime),
         mktime=lambda date: seconds(mktime(padded(date))),
         strftime=lambda form, date=None: strftime(form, padded(date or localtime(seconds()))),
-        ctime=lambda at=None: ctime(seconds(at)),
+        asctime=lambda date=None: asctime(padded(date or localtime(seconds()))),
+        ctime=lambda at=None: asctime(localtime(seconds(at))),
     )
-    now = classmethod(lambda cls, tz=None: cls.fromtimestamp(seconds(), tz))
-    vars(datetime)["datetime"] = type("datetime", (datetime.datetime,), {"now": now})
+    clocks = {
+        "now": classmethod(lambda cls, tz=None: cls.fromtimestamp(seconds(), tz)),
+        "utcnow": classmethod(lambda cls: cls.now(datetime.UTC).replace(tzinfo=None)),
+    }
+    vars(datetime)["datetime"] = type("datetime", (datetime.datetime,), clocks)
 
 
 def _patch_random() -> None:
@@ -153,5 +189,5 @@ def _patch_random() -> None:
 
     random.Random.seed = seed  # type: ignore[method-assign, assignment]
     vars(random)["seed"] = vars(random)["_inst"].seed
-    vars(os)["urandom"] = entropy.randbytes
+    vars(os)["urandom"] = vars(random)["_urandom"] = entropy.randbytes
     random.seed()

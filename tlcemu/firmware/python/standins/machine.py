@@ -14,6 +14,7 @@ from tlcemu.firmware.python.buses import (
     default_pins_of,
     fill,
 )
+from tlcemu.firmware.python.clock import InterruptTimer
 from tlcemu.firmware.python.streams import SerialFile
 from tlcemu.firmware.python.world import CLOCK, FLOATING, SUPPLY_VOLTS, WORLD, Line, whole
 
@@ -291,11 +292,12 @@ class PWM:
 
 class Timer:
     ONE_SHOT, PERIODIC = 0, 1
-    _starts: ClassVar[dict[object, object]] = {}
-    """The latest start of each timer that runs. Objects with one number share a timer."""
+    _numbered: ClassVar[dict[int, InterruptTimer]] = {}
+    """Objects with one number share a timer."""
 
     def __init__(self, id: int = -1, **settings: Any) -> None:
-        self._key = self if id == -1 else id
+        own = InterruptTimer(CLOCK)
+        self._timer = own if id == -1 else self._numbered.setdefault(id, own)
         if settings:
             self.init(**settings)
 
@@ -313,23 +315,11 @@ class Timer:
         seconds = (
             whole(period, "period") / whole(tick_hz, "tick_hz", 1) if freq is None else 1 / freq
         )
-        interval, is_periodic = max(round(seconds * 1e9), 1000), whole(mode, "mode", 0, 1)
-        start = self._starts[self._key] = object()
-
-        def call() -> None:
-            if callback:
-                callback(self)
-
-        def expire() -> None:
-            if self._starts.get(self._key) is start:
-                CLOCK.interrupt(call)
-                if is_periodic:
-                    CLOCK.at(CLOCK.now + interval, expire)
-
-        CLOCK.at(CLOCK.now + interval, expire)
+        delay, is_periodic = max(round(seconds * 1e9), 1), whole(mode, "mode", 0, 1)
+        self._timer.start(delay, delay * is_periodic, lambda: callback and callback(self))
 
     def deinit(self) -> None:
-        self._starts.pop(self._key, None)
+        self._timer.stop()
 
 
 class RTC:
@@ -475,9 +465,7 @@ def idle() -> None:
 
 
 def lightsleep(ms: int | None = None) -> None:
-    """Any interrupt ends it."""
-    before = CLOCK.interrupts_run
-    CLOCK.wait_for(lambda: CLOCK.interrupts_run != before, None if ms is None else whole(ms) / 1000)
+    CLOCK.wait_for_interrupt(None if ms is None else whole(ms) / 1000)
 
 
 def disable_irq() -> bool:
