@@ -81,7 +81,8 @@ def add_to_vcd(path: Path, buses: Sequence[BusWave]) -> None:
     """Adds buses to the VCD that a simulator wrote. Their times must be whole steps of its own."""
     codes = [f"tlcemu{number}" for number in range(len(buses))]
     with files.replacing(path) as scratch, scratch.open("wb") as out, path.open("rb") as lines:
-        header = b"".join(takewhile(lambda line: b"$enddefinitions" not in line, lines))
+        first: Iterable[bytes] = takewhile(lambda line: b"$enddefinitions" not in line, lines)
+        header = b"".join(first)
         scale = re.search(rb"\$timescale\s+(\d+)\s*([munpf]?)s", header)
         assert scale
         tick_fs = int(scale[1]) * 1000 ** "fpnum ".index(scale[2].decode() or " ")

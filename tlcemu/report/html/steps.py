@@ -15,6 +15,7 @@ from tlcemu.units import MS
 
 MAX_STEPS = 4000
 MIN_STEPS = 20
+_STEPS_PER_FAULT = 16  # So that many faults cannot use up the steps.
 MAX_CELLS = 1 << 19
 """The most steps times LEDs. This limits the size of a page."""
 MAX_PICTURE_CELLS = 1 << 21
@@ -87,7 +88,7 @@ def split_into_steps(
         max_steps = int(np.clip(most, MIN_STEPS, max_steps))
     if len(bounds) <= max_steps + 1:
         return Steps(bounds, np.ones(len(bounds) - 1, np.int64))
-    kept = _bounds_to_keep(bounds, max_steps, [*faults[: max_steps // 16], *keep])
+    kept = _bounds_to_keep(bounds, max_steps, [*faults[: max_steps // _STEPS_PER_FAULT], *keep])
     return Steps(bounds[kept], np.diff(kept))
 
 
