@@ -96,6 +96,12 @@ def test_the_names_may_be_the_controllers(sent, received):
     assert [str(fault) for fault in report.reported] == ["chip 0 OUT4 open"]
 
 
+def test_an_output_that_stays_low_is_not_the_data():
+    report = check(capture(Pins("tlc5928").frame(7).trace(), SOUT=steady(0)), "tlc5928")
+    assert (report.pins["SIN"], report.replay.values) == ("SIN", [[7]])
+    assert "uncertain" not in [finding.rule for finding in report.findings]
+
+
 def test_an_unrelated_signal_with_a_loose_name_is_not_the_data():
     sda = Wave.of(range(0, 2000 * US, 7 * US), [n * n // 3 & 1 for n in range(286)])
     report = check(capture(alone(frames()), {"SIN": "D2"}, SDA=sda), "tlc5928")

@@ -231,12 +231,14 @@ class PortRanker:
             return {"i2c_name": any(names.all_are("scl", wire.signals) for wire in clocks)}
         if self.port.data in self.fixed or not names.is_output_name(option.signal.name):
             return {}
-        # If the names are the controller's, the data is on its output.
+        # If the names are the controller's, the data is on its output. One that never changes
+        # is the chips' own output, unless the input acts as that.
         inputs = [
             self.table.fit(self.port.data, other.wire).measures
             for other in options
             if names.is_input_name(other.signal.name)
             and option.signal.scope in self.table.scopes(self.port.data, other.wire)
+            and (len(option.wire.edges) or follows_clock(other.wire, framing))
         ]
         best = max(inputs, key=score, default={"usual_bus_name": 1})
         return {**best, "output_name": 1, "loose_name": 0}
