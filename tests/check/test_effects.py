@@ -176,6 +176,12 @@ def test_a_clock_that_is_too_fast_is_one_error(chip):
     assert [rule for _, rule, _ in alarms(pins.latch().check())] == ["clock-rate"]
 
 
+def test_an_allowed_limit_does_not_make_an_error_of_the_glitch_that_breaks_it():
+    pins = Pins("tlc5926", OE=0).frame(1).frame(2).pulse("LE", width=NS).frame(3)
+    assert alarms(pins.check()) == [("error", "glitch", 1)]
+    assert alarms(pins.check(allow=["tw(L)"])) == [("warning", "glitch", 1)]
+
+
 def test_a_latch_in_a_running_transfer_is_another_device_and_is_not_told_to_move():
     pins = Pins("tlc5928", BLANK=0).frame(1).frame(2).frame(3).shift(16, 4).shift(20, 0x5A5A5)
     pins.changes["LAT"] += [(pins.now + 6 * US - 50 * NS, 1), (pins.now + 7 * US, 0)]

@@ -31,7 +31,7 @@ def conclude(
     latches: int,
 ) -> Verdict:
     """`symptoms` are by the name of their chain. `allow` has rules and limits, in lower case."""
-    by_chain = {name: tuple(_causes(found)) for name, found in symptoms.items()}
+    by_chain = {name: tuple(_causes(found, allow)) for name, found in symptoms.items()}
     findings = list(joined_findings(by_chain))
     if other_chip.name not in allow and any(f.rule == other_chip.name for f in findings):
         doubts = (other_chip.name, uncertain.name)
@@ -47,7 +47,7 @@ def conclude(
         dict.fromkeys(_with_circumstances(finding, source) for finding in findings),
         key=lambda f: (SEVERITIES.index(f.severity), RULES[f.rule].rank, f.time),
     )
-    aside = tuple(f for f in findings if f.rule in allow or (f.limit or "").lower() in allow)
+    aside = tuple(f for f in findings if _is_allowed(f.rule, f.limit, allow))
     shown = tuple(finding for finding in findings if finding not in aside)
     return Verdict(shown, aside, tuple(_source_notes(shown, source, latches)), by_chain)
 
@@ -57,6 +57,10 @@ def _with_circumstances(finding: Finding, source: SourceFacts) -> Finding:
         if {*pins} & {*finding.pins} and ((starts <= finding.time) & (finding.time <= ends)).any():
             finding = replace(finding, message=f"{finding.message} {text}", times=finding.times)
     return finding
+
+
+def _is_allowed(rule: str, limit: str | None, allow: Collection[str]) -> bool:
+    return rule in allow or (limit or "").lower() in allow
 
 
 def _is(finding: Finding, topic: Topic) -> bool:
@@ -72,7 +76,7 @@ def _source_notes(findings: Iterable[Finding], source: SourceFacts, latches: int
         yield source.note_on_silence
 
 
-def _causes(symptoms: Iterable[Symptom]) -> Iterator[Finding]:
+def _causes(symptoms: Iterable[Symptom], allow: Collection[str]) -> Iterator[Finding]:
     """In the order of the table, each symptom that is left takes the occurrences it explains."""
     left = dict(enumerate(sorted(symptoms, key=lambda each: each.rule.rank if each.rule else ())))
     effects: dict[int, list[Symptom]] = {number: [] for number in left}
@@ -80,6 +84,10 @@ def _causes(symptoms: Iterable[Symptom]) -> Iterator[Finding]:
         reaches = left[number].explains if number in left else ()
         for other in sorted(left.keys() - {number}) if reaches else ():
             symptom = left[other]
+            # An effect that is allowed must not make its cause any louder.
+            name = symptom.rule.name if symptom.rule else ""
+            if left[number].with_effects and _is_allowed(name, symptom.limit, allow):
+                continue
             covered = np.any([reach.covers(symptom) for reach in reaches], axis=0)
             if covered.all():
                 found.append(left.pop(other))

@@ -64,7 +64,7 @@ class TLC5928Traffic(Traffic):
         return np.ones(len(words.word), bool), symptom
 
 
-@rule("status-latched", Stage.PROTOCOL, Topic.PULSES | Topic.MODE)
+@rule("status-latched", Stage.PROTOCOL, Topic.PULSES | Topic.MODE | Topic.COUNT)
 def status_latched(traffic: Traffic) -> Iterator[Symptom]:
     frames = traffic.frames[traffic.port]
     message = (
