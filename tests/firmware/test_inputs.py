@@ -29,6 +29,13 @@ def test_the_adc_measures_a_voltage_against_each_reference(avr):
     assert [convert(avr, 0x42), convert(avr, 0x42, PORTC=4)] == [0, 1023]
 
 
+def test_a_pin_reads_as_it_was_just_set(avr, script):
+    for board in (avr, script("import time; time.sleep(1)")):
+        start = board.now
+        board.set_pin(4, 1)
+        assert (board.read_pin(4), board.now) == (1, start)
+
+
 def test_inputs_come_at_their_times_and_are_listed_with_what_was_printed():
     with Monitor(pins=PINS) as avr:
         avr.write(DDRC=1, EICRA=3, EIMSK=1, SREG=0x80)

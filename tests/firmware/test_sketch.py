@@ -104,3 +104,15 @@ def test_the_compiler_s_errors_are_shown_as_they_are(tlcemu, folder):
     assert any(
         line.startswith(f"{folder / 'other.ino'}:2:") and "missing" in line for line in lines
     )
+
+
+@pytest.mark.slow
+def test_a_finding_has_the_sketch_s_line_when_the_library_is_in_its_folder(tlcemu, tmp_path):
+    (library := tmp_path / "bar/libraries/Leds").mkdir(parents=True)
+    (library / "Leds.h").write_text("inline void latch() { PORTD |= 0x10; PORTD &= ~0x10; }")
+    (tmp_path / "bar/bar.ino").write_text(
+        "#include <Leds.h>\nvoid setup() { DDRD = 0x1C; }\nvoid loop() {\n"
+        "  PORTD ^= 0x04; for (int n = 0; n < 14; n++) PIND = 0x08;\n  latch();\n  delay(2);\n}\n"
+    )
+    result = tlcemu("run", tmp_path / "bar", *WIRED, "--chain=1", "--for=10ms")
+    assert "bar.ino:5 in loop" in result.stdout and "Leds.h" not in result.stdout

@@ -162,6 +162,14 @@ def test_relying_on_icr1_as_written_before_its_mode_is_a_warning(steps, warns):
         assert ["ICR1" in text for text in messages(avr, "timer-write")] == [True] * warns
 
 
+def test_an_spi_that_is_powered_off_takes_no_settings():
+    with Monitor(chip="tlc5940", pins=PINS) as avr:
+        avr.write(PRR=0x04, SPCR=0x50)
+        avr.write(PRR=0)
+        assert avr.read("SPCR") == 0
+        assert any("power_spi_enable()" in note for note in avr.report().notes)
+
+
 def test_a_timer_that_is_powered_off_takes_no_writes():
     with Monitor(chip="tlc5940", pins=PINS) as avr:
         avr.write(OCR2A=7, PRR=0x40)

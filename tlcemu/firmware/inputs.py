@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from tlcemu.check.source import RunEvent
 from tlcemu.errors import TlcemuError
 from tlcemu.firmware.child import Program, Request
 from tlcemu.trace import Z
-from tlcemu.units import listed, parse_time, parse_volts
+from tlcemu.units import parse_time, parse_volts
 
 _ESCAPES = {b"n": b"\n", b"r": b"\r", b"t": b"\t", b"0": b"\0", b"\\": b"\\"}
 
@@ -93,36 +92,3 @@ def _start(flag: str, text: str, advice: str = "") -> int:
     if time < 0:
         raise TlcemuError(f"{flag} comes before power-on. Give a time from 0 up")
     return time
-
-
-def missing_inputs(
-    program: Program, reads: Mapping[str, Sequence[str | int | None]], is_idle: bool
-) -> Iterator[str]:
-    """Names the flag for each input that the firmware has read and was not given.
-
-    Most firmware works without its buttons and commands, so those are named only if it is idle.
-    """
-    pins, analog = (
-        [program.label(str(pin)) for pin in reads.get(kind, ())] for kind in ("pin", "analog")
-    )
-    for address in reads.get("i2c", ())[:2]:
-        cure = "A test in Python can add a device."
-        if address in (0x68, None):
-            cure = "For a clock chip, give --i2c ds1307 or --i2c ds3231."
-        what = "the scan of the bus" if address is None else f"address {address:#04x}"
-        yield f"No I2C device answered {what}. {cure}"
-    if analog:
-        yield (
-            f"The firmware measures {listed(analog)}, with no voltage given. "
-            f"Give one as in --set {analog[0]}=1.5V."
-        )
-    if is_idle and pins:
-        yield (
-            f"The firmware reads {listed(pins)}, and may be waiting for a button. Press one as in "
-            f"--set {pins[0]}=low@100ms, or with high."
-        )
-    if is_idle and reads.get("serial"):
-        yield (
-            "The firmware reads its serial port, and may be waiting for input. Give that as in "
-            r"--send 'on\n@100ms', or from a PC program with --serial-port."
-        )

@@ -139,6 +139,8 @@ class Firmware:
     @type_checked
     def read_pin(self, pin: str | int) -> int | None:
         """The level of any pin of the microcontroller, or None if it floats."""
+        if any(each.time <= self.now for each in self._run.surroundings.inputs):
+            self._advance(self.now)
         level = self._run.recording.level(self._run.circuit.program.pin(str(pin)))
         return None if level == Z else level
 

@@ -1,6 +1,6 @@
 """Finds the line of firmware behind each finding, by running the firmware again up to it."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,19 +10,42 @@ import numpy as np
 
 from tlcemu import progress
 from tlcemu.check.finding import Finding, SourceLine
-from tlcemu.firmware.child import Program
-from tlcemu.firmware.findings import RunWarnings
+from tlcemu.circuit.wiring import Wiring, pwm_clocks
+from tlcemu.firmware.execution import Execution
+from tlcemu.firmware.recording import CLKO
+from tlcemu.firmware.run_warnings import RunWarnings
 from tlcemu.trace import Trace
 
 Query = tuple[str, int]
 """A pin of the microcontroller or the rule of a warning, and a time."""
 
 
-def query_for(
+def find_lines(
+    run: Execution, trace: Trace, wiring: Wiring, found: Sequence[Finding]
+) -> tuple[dict[int, SourceLine], list[str]]:
+    """The lines by each finding's index, and any advice on how to get better ones."""
+    wires = {**run.circuit.signals, **{pin: wire.signal for pin, wire in wiring.wires.items()}}
+    driven = run.recording.changes.keys() - {CLKO, *(wires[pin] for pin in wiring.outputs)}
+    signals = {name: wires[name] for name in trace.waves if wires.get(name) in driven}
+    clocks, program = pwm_clocks(wiring.part), run.circuit.program
+    queries = (_query_for(each, trace, signals, clocks, run.warnings) for each in found)
+    asked = {n: query for n, query in enumerate(queries) if query}
+    places: Sequence[Any] = ()
+    if asked and program.has_lines:
+        setup = {"locate": list(asked.values()), **program.setup_for_lines()}
+        with progress.task("Running again, to find the lines behind the findings"):
+            places = run.child.repeat(setup, max(time for _, time in asked.values()))
+    lines = (program.source_line(place) if place else None for place in places)
+    located = {n: _shortened(line) for n, line in zip(asked, lines, strict=False) if line}
+    advice = program.advice_on_lines() if any(each.severity != "note" for each in found) else ""
+    return located, [advice] if advice else []
+
+
+def _query_for(
     finding: Finding,
     trace: Trace,
     signals: Mapping[str, str],
-    pwm_clocks: Collection[str],
+    clocks: Collection[str],
     warnings: RunWarnings,
 ) -> Query | None:
     """`signals` has the microcontroller's pin for each wave that the firmware has driven.
@@ -36,25 +59,9 @@ def query_for(
         return None
     own = [name for name in finding.pins if name in signals]
     # A PWM clock has an edge at many a time, by chance.
-    others = [name for name in signals if name not in pwm_clocks and time > trace.start]
+    others = [name for name in signals if name not in clocks and time > trace.start]
     moved = [n for n in (*own, *others) if np.ptp(trace.waves[n].at(np.array([time - 1, time])))]
     return next(((signals[name], time) for name in (*moved, *own)), None)
-
-
-def find_lines(
-    program: Program,
-    queries: Sequence[Query | None],
-    repeat: Callable[[Mapping[str, Any], int], Sequence[Any]],
-) -> dict[int, SourceLine]:
-    """`repeat` takes additions to the setup and the least time to run, and gives the places."""
-    asked = {n: query for n, query in enumerate(queries) if query}
-    if not asked or not program.has_lines:
-        return {}
-    setup = {"locate": list(asked.values()), **program.setup_for_lines()}
-    with progress.task("Running again, to find the lines behind the findings"):
-        places = repeat(setup, max(time for _, time in asked.values()))
-    lines = (program.source_line(place) if place else None for place in places)
-    return {n: _shortened(line) for n, line in zip(asked, lines, strict=False) if line}
 
 
 def _shortened(line: SourceLine) -> SourceLine:

@@ -178,6 +178,9 @@ function attachSpi(mcu) {
 
   ss.onLevel = () => ss.ddr || configure();
   mcu.onWrite(SPCR, (value) => {
+    if (!mcu.isPowered(POWER_BIT)) {
+      return board.notes.add("SPCR took no write while the SPI was off. Call power_spi_enable().");
+    }
     data[SPCR] = value;
     interrupt.refresh();
     configure();

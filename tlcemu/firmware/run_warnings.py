@@ -1,6 +1,6 @@
-"""What a run knows beyond the pins, such as a restart."""
+"""What the simulator has seen that the pins do not show, such as a restart."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,6 @@ from tlcemu.firmware.recording import tick_times
 from tlcemu.trace import MAX_TIME, Times, Trace
 from tlcemu.units import US
 
-MAY_BE_WAITING = (
-    "If the firmware starts later, give a longer --for. "
-    "If it waits for a button or for serial input, give that with --set or --send."
-)
 _IGNORED_WRITE = "ignored-write"
 """This is only a fact for the rules. Its message is a pin and the peripheral that has the pin."""
 _TAKEN, _RETURNED = "pin-taken", "pin-returned"
@@ -78,21 +74,3 @@ class RunWarnings:
             if own == rule or (own == _IGNORED_WRITE and any(time in each for each in pieces)):
                 return own
         return None
-
-
-def missing_pwm_clocks(
-    start: int,
-    program: Program,
-    wiring: Wiring,
-    changes: Mapping[str, int],
-    doubted: Collection[str],
-) -> Iterator[SourceEvent]:
-    """A capture may lack a probe, but a run sees every pin. So without pulses no LED may light."""
-    for pin in pwm_clocks(wiring.part) - {*wiring.ties, *doubted}:
-        if pin not in wiring.wires or changes.get(wiring.wires[pin].signal, 0) <= 2:
-            message = (
-                f"No pin was found to give {pin} pulses, and without them no LED lights. "
-                f"{program.advice_on_pwm_clock(pin)}A separate oscillator is not simulated: "
-                "with one, findings about this clock are not the firmware's fault."
-            )
-            yield SourceEvent("uncertain", start, message, (pin,))
