@@ -96,3 +96,20 @@ def test_an_inverted_blank_is_named(chip):
     assert [rule for rule, _ in findings(check(replace(trace, waves=waves), chip))] == [
         "enable-inverted"
     ]
+
+
+@pytest.mark.parametrize("pair", [("GSSIN", "DCSIN"), ("GSSCLK", "DCSCLK"), ("BLANK", "DCSIN")])
+def test_the_guess_does_not_uncross_the_two_ports_of_a_tlc5942(pair):
+    report = check(capture(crossed(sound("tlc5942"), *pair)), "tlc5942")
+    assert findings(report) == [("swapped-pins", set(pair))]
+
+
+def test_a_pwm_clock_that_is_crossed_with_blank_does_not_pass_for_a_test_of_the_leds():
+    pins = Pins("tlc5940")
+    for frame in range(4):
+        pins.frame(0x9E3 << 12 * frame).set("BLANK", 0)
+        for _ in range(4096):
+            pins.pulse("GSCLK")
+        pins.set("BLANK", 1)
+    report = check(crossed(pins.trace(), "BLANK", "GSCLK"), "tlc5940")
+    assert findings(report) == [("swapped-pins", {"BLANK", "GSCLK"})]

@@ -160,7 +160,11 @@ def estimate_chain(changes: Changes, power_on: bool = False) -> Estimate:
     first = changes.part.registers[0]
     if wide := _chain_of_wide_words(frames[0], usual):
         reason = f"the usual frame on {main.clock} has {usual:,} clocks"
-        if usual % main.bits:
+        # The frames of dot correction may tell the true length.
+        if usual % main.bits or wide in (
+            *chains[exact & (which > 0)],
+            counter.fallback(frames[0]).chain,
+        ):
             return Estimate(wide, f"{reason}, with each value in whole bytes", False, usual)
         doubt = (
             f"each value seems to take {padded_width(first)} bits, not {first.width}, as for "

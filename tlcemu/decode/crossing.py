@@ -10,7 +10,7 @@ from tlcemu.capture.reader import Signal
 from tlcemu.decode.behaviour import HALF, Candidate, Framing
 from tlcemu.decode.measures import clock_measures, data_measures
 from tlcemu.decode.weights import CLEAR, MARGIN, Measures, score
-from tlcemu.parts import Part
+from tlcemu.parts import Part, Pin
 from tlcemu.trace import Trace, Wave
 
 _BEYOND_DOUBT = 2 * CLEAR
@@ -37,11 +37,12 @@ def rewirings(trace: Trace, part: Part, has_alarm: bool) -> list[Rewiring]:
     """The exchanges and inversions that gain at least the margin. The likeliest is first.
 
     A shift register takes any data, and any number of latch pulses, with no alarm. So without an
-    alarm, a data or latch pin must hardly act as one, and the gain must be clear.
+    alarm, a data, latch or PWM clock pin must hardly act as one, and the gain must be clear.
     """
     hints, main, blanking = part.code.pin_hints(part), part.serial_ports[0], part.blanking.name
     wired = [pin.name for pin in part.inputs if pin.name not in trace.assumed | trace.tied]
     own = {pin: Candidate(Signal(pin, 0), trace.waves[pin]) for pin in wired if pin in trace.waves}
+    controls = [pin for pin in hints.control_pins() if pin.name in own]
     framing_of = cache(lambda clock, latch: Framing(clock, latch, trace.end))
     as_data, as_latch = cache(data_measures), cache(hints.latch_measures)
 
@@ -56,17 +57,17 @@ def rewirings(trace: Trace, part: Part, has_alarm: bool) -> list[Rewiring]:
                     measures[port.data] = as_data(wires[port.data], framing)
         return measures
 
+    def control_measures(pin: Pin, wires: Mapping[str, Candidate]) -> Measures:
+        framing = framing_of(wires[main.clock], wires[main.latch])
+        return hints.evidence(pin, wires[pin.name], framing, wires, [*wires.values()]).measures
+
     @cache
     def points(*pins: str) -> float:
         """With those pins rewired. A signal that does not suit its pin at all scores 0."""
         wires = own | {pin: own[other] for pin, other in zip(pins, reversed(pins), strict=True)}
         if len(pins) == 1:
             wires[pins[0]] = Candidate(Signal(pins[0], 0), inverted(trace.waves[pins[0]]))
-        measures, framing = port_measures(wires), framing_of(wires[main.clock], wires[main.latch])
-        for pin in hints.control_pins():
-            if wire := wires.get(pin.name):
-                evidence = hints.evidence(pin, wire, framing, wires, [*wires.values()])
-                measures[pin.name] = evidence.measures
+        measures = port_measures(wires) | {p.name: control_measures(p, wires) for p in controls}
         return sum(max(score(each), 0) for each in measures.values())
 
     if not own.keys() >= {main.clock, main.latch}:
@@ -80,6 +81,9 @@ def rewirings(trace: Trace, part: Part, has_alarm: bool) -> list[Rewiring]:
             least_gain[port.data] = CLEAR  # Any pulse before a frame looks like a frame of ones.
         if measures.get(port.latch, {}).get("after_no_clocks", 0) > HALF:
             least_gain[port.latch] = MARGIN
+    for control in controls:
+        if control.is_clock and score(control_measures(control, own)) < MARGIN:
+            least_gain.setdefault(control.name, CLEAR)
     needs: dict[tuple[str, ...], float] = {
         pair: max(gains)
         for pair in combinations(own, 2)

@@ -259,7 +259,7 @@ class NameTable:
             Likeness.LOOSE: "loose_name",
             Likeness.AFFIXED: "affixed_bus_name" if on_bus else "affixed_name",
             Likeness.USUAL: "usual_bus_name" if on_bus else "usual_name",
-            Likeness.EXACT: "datasheet_data_name" if role is Role.DATA else "datasheet_name",
+            Likeness.EXACT: "datasheet_data_name" if is_input_name(pin) else "datasheet_name",
         }[likeness]
         return NameFit({measure: 1}, signal, likeness)
 
