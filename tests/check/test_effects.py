@@ -1,5 +1,7 @@
 """A finding is as loud as what the LEDs showed, names the cause, and suits its source."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -241,3 +243,77 @@ def test_the_summary_shows_the_chips_that_did_something(capsys):
     print_report(wait(Pins("tlc5916", 9, OE=0).frame(0xFF << 56), MS).check())
     out = capsys.readouterr().out
     assert ("chip 7" in out, "0xFF" in out, "chip 3" in out) == (True, True, False)
+
+
+@pytest.mark.parametrize(
+    ("rest", "expected"), [(0, []), (3 * MS, [("warning", "no-pwm-reset", 2)])]
+)
+def test_a_period_is_too_long_though_the_shared_clock_has_stopped(rest, expected):
+    pins = Pins("tlc5942").frame(-1, port=1).frame(FRAME)
+    for _ in range(2):
+        pins.set("BLANK", 0)
+        for _ in range(4096):
+            pins.set("GSSCLK", 1, 50 * NS).set("GSSCLK", 0, 50 * NS)
+        wait(pins, rest).set("BLANK", 1)
+    assert alarms(pins.check()) == expected
+
+
+@pytest.mark.parametrize(
+    ("lit", "dark", "expected"),
+    [(10, 30, [("warning", "flicker", 4)]), (1, 3, []), (39, 1, []), (300, 300, [])],
+    ids=["25 Hz", "250 Hz", "blanked for a frame", "blinking"],
+)
+def test_dimming_by_the_blanking_pin_may_flicker(lit, dark, expected):
+    pins = Pins("tlc5916").frame(0x35)
+    for _ in range(5):
+        wait(blank(wait(blank(pins, 0), lit * MS), 1), dark * MS)
+    assert alarms(pins.check()) == expected
+
+
+def test_a_latch_after_every_chip_is_one_question_though_the_first_frame_was_whole():
+    pins = Pins("tlc5916", OE=0).shift(24).latch()
+    for _ in range(6):
+        wait(pins.frame(0x81).frame(0x42).frame(0x24), 5 * MS)
+    assert "after every byte" in only(check(pins.trace(), "tlc5916"), "uncertain").message
+
+
+def test_dot_correction_tells_how_many_chips_get_16_bit_words():
+    pins = Pins("tlc5942", 3).frame(-1, port=1)
+    for _ in range(2):
+        pins.frame(int("0abc" * 48, 16), 768)
+    report = check(pins.trace(), "tlc5942", allow=["never-enabled"])
+    assert (report.chain, alarms(report)) == (3, [("warning", "bit-count", 2)])
+
+
+@pytest.mark.parametrize("rate", [None, 500e6])
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize(("pin", "step"), [("SCLK", 1), ("SCLK", 14), ("GSCLK", 1), ("BLANK", 1)])
+def test_ringing_on_any_pin_is_one_finding_that_advises_a_resistor(pin, step, level, rate):
+    pins = Tlc()
+    for _ in range(4):
+        pins.frame(word(50)).period(200)
+    trace = pins.trace(sample_rate=rate)
+    wave = trace.waves[pin]
+    edges = wave.all_times[1:][int(level == wave.levels[0]) :: 2][::step]
+    times = np.sort(np.concatenate([wave.all_times, edges + 4 * NS, edges + 8 * NS]))
+    ringing = Wave.of(times, (np.arange(len(times)) + wave.levels[0]) % 2)
+    report = pins.check(replace(trace, waves={**trace.waves, pin: ringing}), allow=["short-period"])
+    assert [(severity, rule) for severity, rule, _ in alarms(report)] == [("error", "glitch")]
+    assert "resistor" in only(report, "glitch").message
+
+
+@pytest.mark.parametrize(("is_script", "expected"), [(True, ["flicker"]), (False, [])])
+def test_a_scripts_sleeps_are_real_though_its_steps_are_not_timed(is_script, expected):
+    pins = Pins("tlc5916").frame(0x35)
+    for _ in range(5):
+        wait(blank(wait(blank(pins, 0), 10 * MS), 1), 30 * MS)
+    source = SourceFacts(is_simulated=is_script)
+    report = check_source(lambda *_: source, pins.trace(timed=False), pins.part, 1, True)
+    assert [rule for _, rule, _ in alarms(report)] == expected
+
+
+def test_an_enable_that_only_rises_may_be_inverted():
+    pins = Pins("tlc5928", BLANK=0).frame(1).set("BLANK", 1)
+    for each in WORDS:
+        pins.frame(each)
+    assert "inverted" in only(pins.check(allow=()), "never-enabled").message

@@ -36,11 +36,11 @@ class Periods:
         """Whether each grayscale latch took another word than the one before it."""
         self._changes = changes
 
-    def edge(self, number: int) -> Times:
+    def edge(self, number: int | Counts) -> Times:
         """The time of that edge of each period, or the period's end if it has fewer."""
         reached = self.counts >= number
         times = self.ends.copy()
-        times[reached] = self.clocks[self.firsts[reached] + number - 1]
+        times[reached] = self.clocks[(self.firsts + number)[reached] - 1]
         return times
 
     def latch_in_use(self) -> Counts:

@@ -120,6 +120,11 @@ class Traffic:
         """The shortest that an interval of `ps` can appear in this trace."""
         return ps - self.one_sample if self.trace.timed else 0
 
+    @property
+    def has_real_pauses(self) -> bool:
+        """A script's steps are not timed, but its sleeps are, and those are what the eye sees."""
+        return self.trace.timed or self.source.is_simulated
+
     def seen(self, *pins: str) -> bool:
         """Whether all of these were recorded or tied. No rule may rest on any other pin."""
         return self.trace.assumed.isdisjoint(pins)

@@ -7,7 +7,7 @@ import numpy as np
 from tlcemu.decode.arrays import CHUNK, distinct
 from tlcemu.trace import MAX_TIME, Changes, Times, Toggles
 from tlcemu.trace.changes import Indices
-from tlcemu.units import NS
+from tlcemu.units import NS, SECOND
 
 LONGEST_REBOUND = 250 * NS
 _RATIO = 4
@@ -23,7 +23,7 @@ def rebound_edges(times: Times, end: int) -> Indices:
 
     def width(edges: Indices) -> Times:
         following = np.where(edges + 1 < len(times), times.take(edges + 1, mode="clip"), end)
-        widths: Times = following - times[edges]
+        widths: Times = np.where(edges < 0, SECOND, following - times[edges])
         return widths
 
     starts = np.concatenate([_sudden_pairs(times, at) for at in range(0, len(times) or 1, CHUNK)])
@@ -57,11 +57,12 @@ def _unlike_the_rest(times: Times, edges: Indices) -> Indices:
 
 def _sudden_pairs(times: Times, first: int) -> Indices:
     """In one chunk, the edges that end a long level and start two brief ones."""
-    widths = np.diff(times[first : first + CHUNK + 3])
+    before = times[first - 1 : first] if first else times[:1] - SECOND
+    widths = np.diff(times[first : first + CHUNK + 2], prepend=before)
     if widths.min(initial=LONGEST_REBOUND + 1) > LONGEST_REBOUND:
         return np.empty(0, np.int64)
     at = 1 + np.flatnonzero(np.maximum(widths[1:-1] // 2, widths[2:]) * _RATIO <= widths[:-2])
-    starts: Indices = first + at[np.minimum(widths[at], widths[at + 1]) <= LONGEST_REBOUND]
+    starts: Indices = first - 1 + at[np.minimum(widths[at], widths[at + 1]) <= LONGEST_REBOUND]
     return starts
 
 

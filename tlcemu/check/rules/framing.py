@@ -10,7 +10,7 @@ import numpy as np
 from tlcemu.check.rules.activity import never_latched
 from tlcemu.check.rules.guesses import uncertain
 from tlcemu.check.rules.timing import breaking_limits
-from tlcemu.check.table import Stage, Symptom, Topic, rule
+from tlcemu.check.table import Reach, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import MOST_SPARE_CLOCKS, Traffic
 from tlcemu.decode.arrays import Counts, Mask, count_between
 from tlcemu.decode.chain import estimate_chain, has_wide_words, other_part_hint, padded_width
@@ -247,7 +247,7 @@ def latch_after_every_chip(traffic: Traffic) -> Iterator[Symptom]:
     """Regular bursts of frames in quick succession may be single frames of a longer chain."""
     frames = traffic.frames[traffic.port]
     which = np.flatnonzero(frames.of(frames.registers[0].name) & (frames.own_clocks > 0))
-    if traffic.chain_given or not traffic.trace.timed or len(which) < 2:
+    if traffic.chain_given or not traffic.has_real_pauses or len(which) < 2:
         return
     times = frames.times[which]
     sending = np.median(times - frames.clock_times[(frames.ends - frames.own_clocks)[which]])
@@ -277,7 +277,10 @@ def latch_after_every_chip(traffic: Traffic) -> Iterator[Symptom]:
         )
         hits = np.isin(np.arange(len(frames.times)), stray)
         severity = "warning" if frames.shown[hits].any() else "note"
-        yield replace(traffic.at_latches(frames, hits, severity, message), about=Topic.COUNT)
+        # It takes the place of a general doubt about the chain, and of no single frame's finding.
+        doubts = (Reach(Topic.COUNT, spans=(times[:0], times[:0])),) * (severity != "note")
+        found = traffic.at_latches(frames, hits, severity, message)
+        yield replace(found, about=Topic.COUNT, explains=doubts)
 
 
 @rule("bit-count", Stage.FRAMING, Topic.COUNT)

@@ -79,6 +79,8 @@ def never_enabled(traffic: Traffic) -> Iterator[Symptom]:
         return
     times = shown.latched[unshown[1:]] if unshown.any() else np.array([traffic.trace.start])
     message = f"{cause}. High turns all channels off: take {pin} low after the latch."
+    if blanking.final and not blanking.initial and len(blanking.times) == 1 and enabled[0]:
+        message += " It starts low and then only rises, so it may be inverted."
     yield Symptom("warning", times, message, (traffic.port.latch, pin))
 
 

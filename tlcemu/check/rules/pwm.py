@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tlcemu.check.periods import Periods
+from tlcemu.check.rules.lights import DisplayedFrames
 from tlcemu.check.table import Reach, Rule, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask, distinct, previous
@@ -22,6 +23,10 @@ FLICKER_HZ = 48
 """Anyone sees a slower refresh as flicker. Servos on the same chips are refreshed at 50 Hz."""
 STEADY_HZ = 100
 """A refresh that looks steady to nearly everyone."""
+STEP = 80_000 * US
+"""The eye follows steps this long one by one, so they may be an animation."""
+_DIMMED = 0.25
+"""Outputs that are off for this share of the time are dimmed, not just blanked for a frame."""
 _STALL = 10_000 * US
 
 no_pwm_clock = Rule("no-pwm-clock", Stage.WIRING, Topic.ENABLE | Topic.ABSENCE)
@@ -53,7 +58,7 @@ def _no_reset(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Itera
     # A frame may follow the period on the same clock.
     shared = traffic.needs(traffic.part.registers[0]) * (clock == traffic.port.clock)
     counts, whole = periods.counts, traffic.pwm_edges + shared
-    dark = periods.ends - periods.edge(whole)
+    dark = periods.ends - periods.edge(counts.clip(traffic.pwm_edges, whole))
     long = dark > _MOSTLY_DARK * (periods.ends - periods.starts)
     stopped = counts[-1:] > max(
         VISIBLE_CLIP * traffic.pwm_edges, whole, 1.5 * counts[:-1].max(initial=0)
@@ -81,7 +86,7 @@ def _stalled(traffic: Traffic, periods: Periods, clock: str, pin: str) -> Iterat
         return
     last = int(periods.clocks[-1])
     usual = (periods.ends - periods.starts)[:-1].max(initial=last - periods.starts[-1])
-    if traffic.trace.timed and traffic.trace.end - last > max(_STALL, 2 * usual):
+    if traffic.has_real_pauses and traffic.trace.end - last > max(_STALL, 2 * usual):
         message = (
             f"{clock} stops after {counted(int(periods.counts[-1]), 'clock')} of a PWM period, "
             f"with {pin} low, so the LEDs that are on stay on at full brightness. Keep {clock} "
@@ -182,6 +187,25 @@ def flicker(traffic: Traffic) -> Iterator[Symptom]:
             "after the last."
         )
         yield Symptom("warning", periods.starts[which], message, (pin, clock))
+
+
+@flicker.finder()
+def slow_dimming(traffic: Traffic) -> Iterator[Symptom]:
+    """A chip with no PWM is dimmed by its blanking pin. In a scan, the rows set the pace."""
+    pin, picture = traffic.part.blanking.name, traffic.picture
+    if traffic.pwm_clock or not traffic.has_real_pauses or (picture and picture.display.rows):
+        return
+    starts, ends = traffic.enabled_spans()
+    lengths, dark = np.diff(starts), starts[1:] - ends[:-1]
+    slow = (lengths * FLICKER_HZ > SECOND) & (lengths < STEP) & (dark > _DIMMED * lengths)
+    if slow.sum() >= max(_STEADY, len(slow) / 2) and DisplayedFrames(traffic).lit.any():
+        length = float(np.median(lengths[slow]))
+        message = (
+            f"{pin} turns the LEDs on and off every {format_time(round(length))}, which is "
+            f"{SECOND / length:.3g} Hz, so they flicker. To dim them, pulse {pin} at least "
+            f"{STEADY_HZ} times a second."
+        )
+        yield Symptom("warning", ends[:-1][slow], message, (pin,))
 
 
 @rule("latch-while-lit", Stage.LEDS, Topic.ENABLE | Topic.DATA)

@@ -1,6 +1,6 @@
 """Rules about the recording itself: glitches, and too slow an analyser."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -57,8 +57,8 @@ def _usual(widths: Times) -> int:
 def unintended_spikes(traffic: Traffic, pulses: Pulses, brief: Mask) -> Mask:
     """Which of the spikes `brief` spoil a frame, or are far too short for the chip."""
     limits, pin = _width_limits(traffic), pulses.pin.name
-    limited = not traffic.one_sample and any(row.after == (pin, pulses.level) for row in limits)
-    odd: Mask = (pulses.widths < min(row.min_ps for row in limits) // 2) & limited
+    limited = any(row.after == (pin, pulses.level) for row in limits)
+    odd: Mask = (pulses.widths < _far_too_short(traffic)) & limited
     for port, frames in traffic.frames.items():
         if pin == port.latch:
             odd = ~_end_frames(traffic, pulses)
@@ -134,11 +134,18 @@ def _width_limits(traffic: Traffic) -> list[Limit]:
     return [row for row in rows if row.after.pin == row.before.pin and row.after != row.before]
 
 
-def _ringing(traffic: Traffic) -> Iterator[Symptom]:
-    for port in traffic.part.serial_ports:
-        initial, times = traffic.changes.pins[port.clock]
-        if not traffic.in_scope(port.clock) or port.clock in traffic.trace.counted:
+def _far_too_short(traffic: Traffic) -> int:
+    """A pulse that appears shorter than this has under half the width that any pin needs."""
+    return traffic.shortest(min(row.min_ps for row in _width_limits(traffic)) // 2)
+
+
+def _ringing(traffic: Traffic, gaps: Mapping[Pin, int]) -> Iterator[Symptom]:
+    """`gaps` has each pin's shortest pulse. But for a serial clock, brief pulses may be meant."""
+    clocks = [port.clock for port in traffic.part.serial_ports]
+    for pin, gap in gaps.items():
+        if pin.name not in clocks and (pin.role is Role.DATA or gap >= _far_too_short(traffic)):
             continue
+        initial, times = traffic.changes.pins[pin.name]
         edges = rebound_edges(times, traffic.trace.end) if len(times) else times
         # A few of these are glitches like any other, where the sample rate can tell.
         if len(edges) < FEWEST_EDGES or (
@@ -149,13 +156,13 @@ def _ringing(traffic: Traffic) -> Iterator[Symptom]:
         widths = times[edges] - times[edges - 1]
         width, reach = int(widths[1::2].max()), 2 * MOST_REBOUNDS * int(widths.max())
         message = (
-            f"{port.clock} rings: {len(rises):,} of its {len(traffic.clocks(port)):,} rises "
+            f"{pin.name} rings: {len(rises):,} of its {(len(times) + 1 - initial) // 2:,} rises "
             f"are rebounds of {format_time(width)} or less. {_cure(traffic, width)}"
         )
         start = int(times[edges[0] - 1])
         span = start, min(start + reach, traffic.trace.end)
         explains = (Reach(Topic.PHASE | Topic.DATA),)
-        found = Symptom("warning", rises, message, (port.clock,), span, explains=explains)
+        found = Symptom("warning", rises, message, (pin.name,), span, explains=explains)
         yield _with_effects(traffic, found, reach)
 
 
@@ -193,10 +200,11 @@ def short_pulses(traffic: Traffic) -> Iterator[Symptom]:
     """A pulse of one sample is a glitch if the others are much longer, else undersampled."""
     if not traffic.trace.timed:
         return
-    yield from (rings := list(_ringing(traffic)))
     pins = [pin for pin in traffic.part.inputs if traffic.in_scope(pin.name)]
-    pins = [pin for pin in pins if all(pin.name not in ring.pins for ring in rings)]
     pins = [pin for pin in pins if pin.name not in traffic.trace.counted]
+    gaps = {pin: shortest_gap(traffic.changes.pins[pin.name].times) for pin in pins}
+    yield from (rings := list(_ringing(traffic, gaps)))
+    pins = [pin for pin in pins if all(pin.name not in ring.pins for ring in rings)]
     rate = traffic.trace.sample_rate
     sample = SECOND / rate if rate else 0.0
     glitches: Hits = {}
@@ -206,8 +214,7 @@ def short_pulses(traffic: Traffic) -> Iterator[Symptom]:
     widest = widest_single = 0
     longest = max(LONGEST_SPIKE, 1.5 * sample)
     # With exact times, only a pulse that is too short for the chip is a spike on a PWM clock.
-    on_pwm = longest if rate else min(row.min_ps for row in _width_limits(traffic)) // 2
-    gaps = {pin: shortest_gap(traffic.changes.pins[pin.name].times) for pin in pins}
+    on_pwm = longest if rate else _far_too_short(traffic)
     pins = [pin for pin in pins if gaps[pin] <= (on_pwm if pin.role is Role.PWM_CLOCK else longest)]
     for pulses in pulses_of(traffic, pins):
         pin, _, starts, widths = pulses

@@ -7,7 +7,7 @@ import numpy as np
 
 from tlcemu.check.rules.floating import floating_inputs
 from tlcemu.check.rules.lights import all_zeros
-from tlcemu.check.rules.pwm import FLICKER_HZ, STEADY_HZ
+from tlcemu.check.rules.pwm import FLICKER_HZ, STEADY_HZ, STEP
 from tlcemu.check.table import Per, Reach, Stage, Symptom, Topic, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask
@@ -27,8 +27,6 @@ UNNOTICED = 10 * MS
 """Wrong light that comes once, and for less than this, goes unnoticed."""
 FEW_TURNS = 3
 """In a capture with no more turns than this, a ghost has had no chance to repeat."""
-STEP = 80 * MS
-"""The eye follows steps this long one by one, so they may be an animation."""
 OVERLIT = 4
 """A row that is lit so many times as long as usual stands out."""
 MAX_SCAN = 250 * MS
@@ -163,7 +161,7 @@ def _has_stuck_line(picture: "Picture") -> bool:
 def row_scan(traffic: Traffic) -> Iterator[Symptom]:
     """The scan is slow enough to be seen, or it pauses."""
     picture = traffic.picture
-    if not (picture and picture.display.rows and traffic.trace.timed and picture.scan_period):
+    if not (picture and picture.display.rows and traffic.has_real_pauses and picture.scan_period):
         return
     period, starts, spans = picture.scan_period, picture.turn_times, np.diff(picture.turn_times)
     states, visits = picture.states[picture.turn_starts], picture.visits
