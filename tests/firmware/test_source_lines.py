@@ -68,3 +68,34 @@ def test_a_file_without_lines_is_told_once_how_to_get_them(file, advice):
 def test_damaged_debug_information_gives_no_line():
     data = (LINES / "dwarf-2.elf").read_bytes()
     assert DebugInfo(data).has_lines and not DebugInfo(data[: len(data) // 2]).has_lines
+
+
+STOPS = """from machine import PWM, SPI, Pin
+import time
+xlat, blank = Pin(5, Pin.OUT, value=0), Pin(6, Pin.OUT, value=1)
+SPI(0, sck=Pin(2), mosi=Pin(3)).write(b"\\x80" * 24); xlat(1); xlat(0)
+gsclk = PWM(Pin(7), freq=1_000_000, duty_u16=32768)
+for period in range({periods}):
+    blank(1); blank(0)
+    if period == 3: time.sleep_us({after}); gsclk.duty_u16({duty})
+    time.sleep_us(4100)
+time.sleep(1)
+"""
+
+
+@pytest.mark.parametrize(
+    ("periods", "after", "duty", "expected"),
+    [
+        (30, 4100, 0, ("no-pwm-clock", 8)),
+        (4, 100, 0, ("no-pwm-clock", 8)),
+        (4, 0, 32768, ("no-pwm-reset", 7)),
+    ],
+)
+def test_a_pin_that_stops_has_the_line_that_stopped_it(tmp_path, periods, after, duty, expected):
+    (script := tmp_path / "main.py").write_text(
+        STOPS.format(periods=periods, after=after, duty=duty)
+    )
+    pins = {"SIN": 3, "SCLK": 2, "XLAT": 5, "BLANK": 6, "GSCLK": 7}
+    with Firmware(script, "tlc5940", pins=pins, ties={"VPRG": 0, "DCPRG": 0}) as board:
+        board.run_for("300ms")
+        assert expected in [(each.rule, each.source.line) for each in board.report().findings]

@@ -16,7 +16,7 @@ _IGNORED_WRITE = "ignored-write"
 """This is only a fact for the rules. Its message is a pin and the peripheral that has the pin."""
 _TAKEN, _RETURNED = "pin-taken", "pin-returned"
 """So are these: the firmware has disconnected a running timer's output, or connected it again."""
-_LAST_PULSE = 100 * US
+LAST_PULSE = 100 * US
 """A finding that a clock has stopped is at its last pulse, at most so long before."""
 
 
@@ -65,7 +65,7 @@ class RunWarnings:
                     "digitalWrite does, so the timer no longer drives it."
                 )
                 yield Circumstance(
-                    pins, starts - _LAST_PULSE, returns[returns.searchsorted(starts)], text
+                    pins, starts - LAST_PULSE, returns[returns.searchsorted(starts)], text
                 )
 
     def rule_at(self, rule: str, time: int) -> str | None:

@@ -10,14 +10,17 @@ import numpy as np
 
 from tlcemu import progress
 from tlcemu.check.finding import Finding, SourceLine
+from tlcemu.check.table import RULES, Topic
 from tlcemu.circuit.wiring import Wiring, pwm_clocks
 from tlcemu.firmware.execution import Execution
 from tlcemu.firmware.recording import CLKO
-from tlcemu.firmware.run_warnings import RunWarnings
-from tlcemu.trace import Trace
+from tlcemu.firmware.run_warnings import LAST_PULSE, RunWarnings
+from tlcemu.trace import MAX_TIME, Trace, Wave
 
 Query = tuple[str, int]
 """A pin of the microcontroller or the rule of a warning, and a time."""
+_STOPPED = Topic.ENABLE | Topic.ABSENCE
+"""Such a finding's cause is the line that stopped its pin, whatever else moves at its time."""
 
 
 def find_lines(
@@ -58,10 +61,18 @@ def _query_for(
     if finding.rule == "cut-short":
         return None
     own = [name for name in finding.pins if name in signals]
+    if own and time > trace.start and _STOPPED in RULES[finding.rule].about:
+        time += LAST_PULSE
+        return signals[max(own, key=lambda name: _next_change(trace.waves[name], time))], time
     # A PWM clock has an edge at many a time, by chance.
     others = [name for name in signals if name not in clocks and time > trace.start]
     moved = [n for n in (*own, *others) if np.ptp(trace.waves[n].at(np.array([time - 1, time])))]
     return next(((signals[name], time) for name in (*moved, *own)), None)
+
+
+def _next_change(wave: Wave, time: int) -> int:
+    times = wave.all_times
+    return int(times[at]) if (at := times.searchsorted(time)) < len(times) else MAX_TIME
 
 
 def _shortened(line: SourceLine) -> SourceLine:
