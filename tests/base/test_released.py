@@ -10,7 +10,9 @@ import pytest
 
 from tlcemu.check import Report, check
 from tlcemu.drivers import driver_for
+from tlcemu.firmware import Firmware
 from tlcemu.model import Bits, Latch, Model
+from tlcemu.firmware import Firmware
 from tlcemu.model.bits import Layout
 from tlcemu.replay import replay
 
@@ -28,6 +30,14 @@ def test_a_finding_can_be_saved_as_json(report):
 
 
 def test_a_report_can_be_sent_to_another_process(report):
+    assert pickle.loads(pickle.dumps(report)).findings == report.findings
+
+
+def test_the_report_of_a_run_can_be_sent_to_another_process():
+    pins = {"SDI": "D11", "CLK": "D13", "LE": "D10", "OE": "D9"}
+    with Firmware(PANEL.parents[1] / "firmware/find_open_led.hex", "tlc5927", pins=pins) as board:
+        board.run_for("5ms")
+        report = board.report()
     assert pickle.loads(pickle.dumps(report)).findings == report.findings
 
 

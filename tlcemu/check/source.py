@@ -89,3 +89,7 @@ class SourceFacts:
     """False if such a chain is no whole number of these chips, so that no count can be right."""
     other_parts: Sequence["Report"] = ()
     """The reports for the other parts of such a chain."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """For pickling a report. The functions belong to the source, and have done their work."""
+        return {name: fact for name, fact in vars(self).items() if not callable(fact)}

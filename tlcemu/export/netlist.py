@@ -196,7 +196,27 @@ def read_core(core: "Core") -> CoreLogic:
         cell, nets = netlist.cells[index], outputs_of(index)
         if isinstance(cell, _nir.FlipFlop):
             return signal(names[nets], len(nets))
-        return named(nets, lambda: _operation(cell.operator, len(nets), *map(value, cell.inputs)))
+        return named(nets, lambda: combinational(cell, len(nets)))
+
+    def combinational(cell: Any, width: int) -> Expr:
+        """An operator, or one of the three cells that `If` and `Switch` become."""
+        if isinstance(cell, _nir.Matches):
+            return _matches(value(cell.value), cell.patterns)
+        if isinstance(cell, _nir.PriorityMatch):
+            cases, free = [], value([cell.en])
+            for case in (value([net]) for net in cell.inputs):
+                cases.append(_operation("&", 1, free, case))
+                free = _operation("&", 1, free, Expr("~", 1, (case,)))
+            return cat(cases)
+        if isinstance(cell, _nir.AssignmentList):
+            result = value(cell.default)
+            for each in cell.assignments:
+                new, end = value(each.value), each.start + len(each.value)
+                below = [result.bits(0, each.start)] if each.start else []
+                above = [result.bits(end, width - end)] if end < width else []
+                result = mux(value([each.cond]), cat([*below, new, *above]).bits(0, width), result)
+            return result
+        return _operation(cell.operator, width, *map(value, cell.inputs))
 
     registers = {}
     for index, cell in enumerate(netlist.cells):
@@ -244,7 +264,23 @@ def _signal_names(netlist: Any) -> dict[tuple[Any, ...], str]:
     return names
 
 
+def _matches(value: Expr, patterns: Iterable[str]) -> Expr:
+    """A pattern has `0`, `1` or `-` for each bit, the highest first."""
+    result = const(0, 1)
+    for pattern in patterns:
+        mask = const(int(pattern.replace("0", "1").replace("-", "0"), 2), value.width)
+        bits = const(int(pattern.replace("-", "0"), 2), value.width)
+        masked = _operation("&", value.width, value, mask)
+        result = _operation("|", 1, result, Expr("==", 1, (masked, bits)) if mask.value else TRUE)
+    return result
+
+
 def _operation(operator: str, width: int, *args: Expr) -> Expr:
+    if operator in ("<<", "u>>") and args[1].op == "const":
+        zeros = [const(0, args[1].value)] if args[1].value else []
+        if operator == "<<":
+            return cat([*zeros, args[0]]).bits(0, width)
+        return cat([args[0], *zeros]).bits(args[1].value, width)
     if operator == "m":
         return mux(*args)
     if operator in ("b", "r|", "r&"):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from tlcemu.check.source import RunEvent
-from tlcemu.errors import TlcemuError
+from tlcemu.errors import TlcemuError, printable
 from tlcemu.firmware.child import Program, Request
 from tlcemu.trace import Z
 from tlcemu.units import parse_time, parse_volts
@@ -48,7 +48,7 @@ def pin_input(program: Program, name: str, level: str, time: int) -> PinInput:
         volts = parse_volts(level) if level.lower().endswith("v") else volts
     if volts is not None and not 0 <= volts <= supply:
         raise TlcemuError(
-            f"cannot set {name} to {level!r}. Give low, high, float, or a voltage from 0V "
+            f"cannot set {printable(name)} to {level!r}. Give low, high, float, or a voltage from 0V "
             f"to the supply's {supply:g}V"
         )
     return PinInput(time, pin, Z if volts is None else int(volts >= supply / 2), volts, text)
@@ -59,20 +59,23 @@ def parse_set(program: Program, text: str) -> PinInput:
     name, _, level = (piece.strip() for piece in setting.partition("="))
     if not name or not level:
         raise TlcemuError(f"--set cannot take {text!r}. Write it as in D2=low@100ms or A0=2.5V")
-    return pin_input(program, name, level, _start(f"--set {text}", time) if at else 0)
+    return pin_input(program, name, level, _start(f"--set {printable(text)}", time) if at else 0)
 
 
 def parse_send(text: str) -> SerialInput:
     """An @ is part of the text unless a number follows it."""
     timed = re.fullmatch(r"(.*)@([-+]?[\d.][^@]*)", text, re.S)
-    start = _start(f"--send {text}", timed[2], r". To send an @, write \x40") if timed else 0
+    start = (
+        _start(f"--send {printable(text)}", timed[2], r". To send an @, write \x40") if timed else 0
+    )
 
     def unescape(escape: re.Match[bytes]) -> bytes:
         if len(escape[1]) == 3:
             return bytes.fromhex(escape[1][1:].decode())
         if escape[1] not in _ESCAPES:
             raise TlcemuError(
-                rf"--send {text} has an unknown escape. Write \n, \r, \t, \0, \\ or a byte as \x1B"
+                f"--send {printable(text)} has an unknown escape. "
+                r"Write \n, \r, \t, \0, \\ or a byte as \x1B"
             )
         return _ESCAPES[escape[1]]
 
