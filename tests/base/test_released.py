@@ -12,7 +12,6 @@ from tlcemu.check import Report, check
 from tlcemu.drivers import driver_for
 from tlcemu.firmware import Firmware
 from tlcemu.model import Bits, Latch, Model
-from tlcemu.firmware import Firmware
 from tlcemu.model.bits import Layout
 from tlcemu.replay import replay
 

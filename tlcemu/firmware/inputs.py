@@ -48,8 +48,8 @@ def pin_input(program: Program, name: str, level: str, time: int) -> PinInput:
         volts = parse_volts(level) if level.lower().endswith("v") else volts
     if volts is not None and not 0 <= volts <= supply:
         raise TlcemuError(
-            f"cannot set {printable(name)} to {level!r}. Give low, high, float, or a voltage from 0V "
-            f"to the supply's {supply:g}V"
+            f"cannot set {printable(name)} to {level!r}. Give low, high, float, or a "
+            f"voltage from 0V to the supply's {supply:g}V"
         )
     return PinInput(time, pin, Z if volts is None else int(volts >= supply / 2), volts, text)
 
