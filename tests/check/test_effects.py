@@ -317,3 +317,10 @@ def test_an_enable_that_only_rises_may_be_inverted():
     for each in WORDS:
         pins.frame(each)
     assert "inverted" in only(pins.check(allow=()), "never-enabled").message
+
+
+@pytest.mark.parametrize(("carried", "expected"), [(0, [("error", "bit-count", 1)]), (0b10, [])])
+def test_a_gain_of_six_bits_is_short_unless_the_switch_carries_the_others(carried, expected):
+    pins = Pins("tlc5916").frame(1).sample(1, 0, 1)
+    pins.set("LE", 1).shift(1, carried >> 1).set("LE", 0).shift(1, carried)
+    assert alarms(pins.frame(0b101101, 6).switch(False).set("OE", 0).check()) == expected

@@ -17,22 +17,22 @@ def table(pins):
 def test_the_table_has_the_clocks_and_the_new_bits_of_each_latch():
     frames = table(Pins("tlc5928", 2).frame().frame(clocks=20).frame(clocks=40).latch())
     assert frames.clocks.tolist() == [32, 20, 40, 0]
-    assert frames.new_bits.tolist() == [32, 20, 32, 0]
+    assert frames.new_clocks.tolist() == [32, 20, 40, 0]
 
 
-def test_a_configuration_takes_only_8_new_bits_from_each_chip():
+def test_a_configuration_needs_only_8_clocks_for_the_farthest_chip():
     pins = Pins("tlc5926", 2).frame().switch(True).frame(clocks=14).frame(clocks=24)
-    assert table(pins).new_bits.tolist() == [32, 8 + 3, 16]
+    assert table(pins).needed.tolist() == [32, 24, 24]
 
 
 def test_a_status_load_leaves_no_earlier_bit_in_the_shift_register():
     pins = Pins("tlc5926").switch(True).sample(0, 0, 0).set("OE", 1).frame(clocks=5)
-    assert table(pins).new_bits.tolist() == [5]
+    assert table(pins).new_clocks.tolist() == [5]
 
 
 def test_clocks_in_the_other_mode_bring_no_new_bits():
     pins = Pins("tlc5940", VPRG=1).shift(100).set("VPRG", 0).frame(clocks=92)
-    assert (table(pins).clocks.tolist(), table(pins).new_bits.tolist()) == ([192], [92])
+    assert (table(pins).clocks.tolist(), table(pins).new_clocks.tolist()) == ([192], [92])
 
 
 def test_the_table_says_how_long_each_word_was_shown():

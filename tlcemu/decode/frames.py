@@ -154,14 +154,6 @@ class FrameTable(PortFrames):
         return self.replay.part.code.traffic.frame_counter.new_clocks(self)
 
     @cached_property
-    def new_bits(self) -> Counts:
-        """How many of the register's bits, over the whole chain, were shifted in for each latch."""
-        stride, bits = self.whole // self.replay.chain, self._by_register(lambda each: each.bits)
-        chips, rest = np.divmod(np.minimum(self.new_clocks, self.whole), stride)
-        new: Counts = chips * bits + np.minimum(rest, bits)
-        return new
-
-    @cached_property
     def arrivals(self) -> Times:
         """When the register had each latch's word. An open latch has it at the last clock."""
         times = time_of(self.opened).clip(self.replay.trace.start)

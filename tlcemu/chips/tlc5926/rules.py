@@ -255,22 +255,18 @@ class TLC5926Traffic(Traffic):
         return "configuration" if register.name == "config" else register.name
 
     def filling_clocks(self, frames: FrameTable) -> Counts:
-        """A switch's clocks carry data too, unless whole bytes follow it and SDI rests before."""
-        clocks, meant = super().filling_clocks(frames).copy(), frames.data_clocks
+        """A switch's clocks carry data too, unless SDI rests for them in every frame."""
+        clocks, meant = super().filling_clocks(frames), frames.data_clocks
         is_switched = frames.clocks_since(self.modes.picks) < frames.clocks
-        doubtful = is_switched & (meant > 0) & (meant % BYTE == 0) & (meant < frames.needed)
-        bits = sampled_data(self.changes, self.port) if doubtful.any() else meant
-        for at in np.flatnonzero(doubtful).tolist():
-            end = frames.ends[at]
-            far, near = (
-                bits[max(end - frames.needed[at], 0) : end - meant[at]],
-                bits[end - BYTE : end],
-            )
-            if clocks[at] < frames.needed[at] or (
-                far.min() == far.max() and (near != far[0]).any()
-            ):
-                clocks[at] = meant[at]
-        return clocks
+        doubtful = is_switched & (meant > 0) & (meant < frames.needed)
+        borrowing = doubtful & (clocks >= frames.needed)
+        bits = sampled_data(self.changes, self.port) if borrowing.any() else meant
+        carries = moves = False
+        for end, need, own in np.column_stack([frames.ends, frames.needed, meant])[borrowing]:
+            borrowed = bits[max(end - need, 0) : end - own]
+            carries |= bool(borrowed.min() < borrowed.max())
+            moves |= bool((bits[end - own : end] != borrowed[0]).any())
+        return np.where(doubtful & (~borrowing | (moves and not carries)), meant, clocks)
 
     def uncounted(self, frames: FrameTable) -> Mask:
         """The LE pulses that may belong to a switch or a configuration that the model missed."""
