@@ -86,6 +86,13 @@ def test_firmware_that_waits_is_told_the_flag_for_each_input_that_it_lacks():
         assert "The firmware reads" not in " ".join(avr.report().notes)
 
 
+def test_firmware_that_waits_on_a_second_serial_port_is_told_that_input_goes_to_the_first():
+    with Monitor("monitor_mega.hex", pins=PINS) as avr:
+        avr.command(b"w\0\xc9\x90")  # UCSR1B: the receiver and its interrupt.
+        notes = " ".join(avr.report().notes)
+    assert "reads USART1, but --send and --serial-port reach only its first" in notes
+
+
 def test_serial_input_is_lost_in_power_down():
     with Monitor(pins=PINS) as avr:
         avr.write(SMCR=5)

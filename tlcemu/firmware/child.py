@@ -10,7 +10,8 @@ has the pins of each SPI that has sent something.
 
 These parts of a reply may be absent. `serial_ticks` has an offset into `serial` and a tick for the
 start of each line. `port_output` is the part of `serial` that came from the first serial port, and
-`unread` counts the bytes that wait for it. `reads` has each input that the firmware has read.
+`unread` counts the bytes that wait for it. `reads` has each input that the firmware has read,
+in which the first serial port has no name.
 `remarks` are notes that explain no finding, and `task_raised` is an exception that a script has
 not yet handled.
 

@@ -130,11 +130,17 @@ def _missing_inputs(run: Execution, is_idle: bool) -> Iterator[str]:
             f"The firmware reads {listed(pins)}, and may be waiting for a button. Press one as in "
             f"--set {pins[0]}=low@100ms, or with high."
         )
-    if is_idle and reads.get("serial"):
-        yield (
-            "The firmware reads its serial port, and may be waiting for input. Give that as in "
-            r"--send 'on\n@100ms', or from a PC program with --serial-port."
-        )
+    for port in reads.get("serial", ()) if is_idle else ():
+        if port:
+            yield (
+                f"The firmware reads {port}, but --send and --serial-port reach only its first "
+                "serial port, which is Serial in a sketch. Read that one for this run."
+            )
+        else:
+            yield (
+                "The firmware reads its serial port, and may be waiting for input. Give that as in "
+                r"--send 'on\n@100ms', or from a PC program with --serial-port."
+            )
 
 
 def _is_idle(replay: Replay) -> bool:

@@ -85,6 +85,6 @@ class Surroundings:
         has_serial = self.port or any(event.kind == "send" for event in self._given)
         reads: dict[str, list[Any]] = {}
         for kind, what in self._reads:
-            if not (has_serial if kind == "serial" else what in used_pins):
+            if not (has_serial and what is None if kind == "serial" else what in used_pins):
                 reads.setdefault(kind, []).append(what)
         return reads

@@ -15,8 +15,8 @@ const RECEIVE_BUFFER = 2;
  * Notes that the firmware listens, once it reads a variable that the receiver's handler stores.
  * The Arduino core turns the receiver on for every sketch that prints.
  */
-function noteListening(mcu, interrupt) {
-  const { board, cpu, device } = mcu;
+function noteListening(mcu, interrupt, noteRead) {
+  const { cpu, device } = mcu;
   const words = cpu.progMem;
   const jump = words[interrupt.address];
   const isLong = (jump & 0xfe0e) === 0x940c;
@@ -25,10 +25,10 @@ function noteListening(mcu, interrupt) {
   for (pc &= words.length - 1; pc < words.length && words[pc] !== RETI; pc++) {
     if ((words[pc] & 0xfe0f) === STS && words[++pc] >= device.ram_start) stores.push(words[pc]);
   }
-  if (!stores.length) board.noteRead("serial", null);
+  if (!stores.length) noteRead();
   for (const address of stores) {
     cpu.readHooks[address] = () => {
-      board.noteRead("serial", null);
+      noteRead();
       cpu.readHooks[address] = null;
       return cpu.data[address];
     };
@@ -49,6 +49,7 @@ function attachUsart(mcu, facts, number) {
   const divider = () => (((data[UBRRH] & 0x0f) << 8) | data[UBRRL]) + 1;
   const bitCycles = () => divider() * (data[UCSRA] & 2 ? 8 : 0x10);
   const isFirstPort = () => number === 0 && !board.usesUsb;
+  const noteRead = () => board.noteRead("serial", isFirstPort() ? null : facts.name);
   const incoming = [];
   let waiting = -1; // The byte in the transmit buffer.
   let busy = false;
@@ -146,7 +147,7 @@ function attachUsart(mcu, facts, number) {
     if (value & TXC) sent.set(false);
   });
   mcu.onWrite(UCSRB, (value) => {
-    if (isFirstPort() && value & ~data[UCSRB] & RXCIE) noteListening(mcu, received);
+    if (value & ~data[UCSRB] & RXCIE) noteListening(mcu, received, noteRead);
     data[UCSRB] = value;
     if (!(value & RXEN)) incoming.length = 0;
     received.set(incoming.length > 0);
@@ -171,7 +172,7 @@ function attachUsart(mcu, facts, number) {
   });
   // Firmware that polls for input tests RXC straight after it has read UCSRA.
   mcu.cpu.readHooks[UCSRA] = () => {
-    if (testedBits(mcu.cpu) & 0x80 && isFirstPort()) board.noteRead("serial", null);
+    if (testedBits(mcu.cpu) & 0x80 && mode() === ASYNCHRONOUS) noteRead();
     return data[UCSRA];
   };
   mcu.onRead(UDR, () => {
