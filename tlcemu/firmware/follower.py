@@ -10,10 +10,7 @@ from tlcemu.circuit.wiring import Wiring
 from tlcemu.firmware.recording import Slice
 from tlcemu.model.recorder import OutputRecorder
 from tlcemu.replay.lights import on_time
-from tlcemu.trace import (
-    Fault,
-    first_timestamp,
-)
+from tlcemu.trace import Fault, first_timestamp
 
 
 class Follower:

@@ -20,6 +20,7 @@ from tlcemu.trace.runs import Runs
 
 CLKO = "CLKO"
 """An AVR's clock output. It rises in the middle of each tick, and so needs no words."""
+_AT_POWER_ON = LevelSamples(np.zeros(1, np.int64), np.full(1, Z, np.uint8))
 _BYTES_A_CHANGE = 40
 """What a stored change comes to while the report is made, with some to spare."""
 _CHANGES_A_RUN = 4
@@ -121,8 +122,7 @@ class PinRecording:
 
     def wave(self, pin: str) -> Wave:
         """Without its runs of pulses."""
-        first = LevelSamples(np.zeros(1, np.int64), np.full(1, Z, np.uint8))
-        samples = [first, *(each.samples(pin) for each in self.slices)]
+        samples = [_AT_POWER_ON, *(each.samples(pin) for each in self.slices)]
         return Wave.of(*map(np.concatenate, zip(*samples, strict=True)))
 
     def level(self, pin: str) -> int:
@@ -193,7 +193,7 @@ class RecordingReader(CaptureReader):
     def batches(
         self, signals: Sequence[Signal], advance: Callable[[int], None]
     ) -> Iterator[Sequence[LevelSamples]]:
-        yield [LevelSamples(np.zeros(1, np.int64), np.full(1, Z, np.uint8))] * len(signals)
+        yield [_AT_POWER_ON] * len(signals)
         for each in self._slices:
             self.end = each.end
             advance(1)

@@ -135,11 +135,12 @@ class ScriptSerial:
         self._byte_time = self._capacity = 0
         self._is_arriving = False
 
-    def open_uart(self, baud: int, frame_bits: float, capacity: int) -> None:
+    def open_uart(self, baud: int, has_parity: bool, stop_bits: float, capacity: int) -> None:
         """Bytes come all at once, as over USB, until a UART gives them a rate."""
         CLOCK.spend()
         if not self._byte_time:
             self.sent, self.received = self.received, self.sent
+        frame_bits = 1 + 8 + has_parity + stop_bits
         self._byte_time, self._capacity = math.ceil(1e9 * frame_bits / baud), capacity
         self.send(b"")
 

@@ -130,8 +130,8 @@ def _patch_pyserial() -> None:
         def _reconfigure_port(self) -> None:
             if self.bytesize != 8 or self.xonxoff or self.rtscts or self.dsrdtr:
                 WORLD.refuse("a serial port with flow control, or with fewer than 8 data bits")
-            bits = 9 + (self.parity != serial.PARITY_NONE) + self.stopbits
-            SERIAL.open_uart(self.baudrate, bits, _LINUX_BUFFER_BYTES)
+            has_parity = self.parity != serial.PARITY_NONE
+            SERIAL.open_uart(self.baudrate, has_parity, self.stopbits, _LINUX_BUFFER_BYTES)
 
         @property
         def in_waiting(self) -> int:

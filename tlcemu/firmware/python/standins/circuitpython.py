@@ -408,8 +408,10 @@ class UART(_Device, _UsbSerial):
         super().__init__(tx, rx)
         if bits != 8:
             WORLD.refuse(f"a UART with bits={bits}")
-        self.timeout, frame_bits = timeout, 9 + (parity is not None) + whole(stop, "stop", 1, 2)
-        SERIAL.open_uart(whole(baudrate, "baudrate", 1), frame_bits, receiver_buffer_size)
+        self.timeout, stop = timeout, whole(stop, "stop", 1, 2)
+        SERIAL.open_uart(
+            whole(baudrate, "baudrate", 1), parity is not None, stop, receiver_buffer_size
+        )
 
     def read(self, count: int | None = None) -> bytes | None:
         return super().read(count) or None

@@ -350,13 +350,11 @@ class UART(SerialFile):
             elif name not in ("tx", "rx", "txbuf") and value not in (None, 8 * (name == "bits")):
                 WORLD.refuse(f"a UART with {name}={value}")
         now: dict[str, Any] = self._settings
-        baud, bits = (
-            whole(now["baudrate"], "baudrate", 1),
-            9 + (now["parity"] is not None) + now["stop"],
-        )
+        baud = whole(now["baudrate"], "baudrate", 1)
+        capacity = now["rxbuf"] + _UART_FIFO_BYTES
         # A board waits for at least one more character before it gives up.
         self._waits = now["timeout"] / 1000, max(now["timeout_char"] / 1000, 13 / baud + 0.001)
-        SERIAL.open_uart(baud, bits, now["rxbuf"] + _UART_FIFO_BYTES)
+        SERIAL.open_uart(baud, now["parity"] is not None, now["stop"], capacity)
 
     def any(self) -> int:
         return SERIAL.available()
