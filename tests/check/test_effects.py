@@ -324,3 +324,12 @@ def test_a_gain_of_six_bits_is_short_unless_the_switch_carries_the_others(carrie
     pins = Pins("tlc5916").frame(1).sample(1, 0, 1)
     pins.set("LE", 1).shift(1, carried >> 1).set("LE", 0).shift(1, carried)
     assert alarms(pins.frame(0b101101, 6).switch(False).set("OE", 0).check()) == expected
+
+
+@pytest.mark.parametrize("guessed", [{}, {"BLANK": "it pulses between the frames"}])
+def test_a_finding_that_rests_on_a_guessed_enable_says_so(guessed):
+    pins = Pins("tlc5928")
+    for each in WORDS:
+        wait(blank(blank(pins, 0).frame(each), 1), 5 * MS)
+    message = only(in_a_run(pins, guessed=guessed), "enable-inverted").message
+    assert ("--tie BLANK=low" in message) == bool(guessed)

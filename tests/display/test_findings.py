@@ -18,6 +18,8 @@ from tests.display.panels import (
 )
 from tlcemu.check import Finding, check
 from tlcemu.check.conclude import joined_findings
+from tlcemu.check.run import check_source
+from tlcemu.check.source import SourceFacts
 from tlcemu.replay import replay
 from tlcemu.trace import Fault, Wave, Z
 from tlcemu.units import NS, US
@@ -133,6 +135,13 @@ def test_without_a_recorded_oe_a_ghost_is_only_a_note():
         f for f in check(trace, "tlc5926", display=MATRIX).findings if f.rule == "ghosting"
     )
     assert (finding.severity, finding.message[:25]) == ("note", "If OE is tied low, the ro")
+
+
+def test_a_simulation_with_no_signal_for_oe_has_it_tied_low():
+    trace = replace(scanned(row_then_latch(2 * US)).trace(), assumed=frozenset({"OE"}))
+    source = SourceFacts(is_simulated=True)
+    report = check_source(lambda *_: source, trace, "tlc5926", None, False, display=MATRIX)
+    assert alarms(report) == GHOSTING
 
 
 def layers(on, off, overlap=0):

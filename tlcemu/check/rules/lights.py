@@ -10,6 +10,7 @@ import numpy as np
 from tlcemu.check.table import Reach, Rule, Stage, Symptom, Topic, as_loud_as_effects, rule
 from tlcemu.check.traffic import Traffic
 from tlcemu.decode.arrays import Mask, count_between, next_from, time_within
+from tlcemu.decode.guessing import BY_NAME
 from tlcemu.model.bits import word_fields
 from tlcemu.parts import Register
 from tlcemu.trace import (
@@ -81,7 +82,14 @@ def never_enabled(traffic: Traffic) -> Iterator[Symptom]:
     message = f"{cause}. High turns all channels off: take {pin} low after the latch."
     if blanking.final and not blanking.initial and len(blanking.times) == 1 and enabled[0]:
         message += " It starts low and then only rises, so it may be inverted."
-    yield Symptom("warning", times, message, (traffic.port.latch, pin))
+    yield Symptom("warning", times, message + _if_guessed(traffic), (traffic.port.latch, pin))
+
+
+def _if_guessed(traffic: Traffic) -> str:
+    """A status LED or a select may have been taken for a blanking pin that is tied low."""
+    pin = traffic.part.blanking.name
+    is_guessed = {**traffic.source.guessed, **traffic.guessed}.get(pin, BY_NAME) != BY_NAME
+    return f" But {pin} was guessed: if it is tied low, say --tie {pin}=low." * is_guessed
 
 
 def _left_blanked(traffic: Traffic, blanking: Toggles, shown: DisplayedFrames) -> Mask:
@@ -133,7 +141,7 @@ def _inverted(traffic: Traffic, blanking: Toggles, shown: DisplayedFrames) -> It
         message = (
             f"{pin} is low only around each latch, and high while the frame should be shown, so "
             f"the LEDs only glimmer. It looks inverted: {pin} high turns all channels off."
-        )
+        ) + _if_guessed(traffic)
         pins, span = (traffic.port.latch, pin), (int(fell[0]), int(fell_again[0]))
         explains = (Reach(Topic.ENABLE | Topic.START),)
         yield Symptom(

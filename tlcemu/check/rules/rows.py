@@ -294,10 +294,16 @@ def ghosting(traffic: Traffic) -> Iterator[Symptom]:
     neighbours = (frames[:, None] + [-1, 1]).clip(1, len(words) - 1)
     if (words[neighbours] == words[frames, None]).all():
         message += " It does not show yet, because these rows have the same data."
-    elif not traffic.seen(blank):
+    elif not traffic.seen(blank) and _may_be_unrecorded(traffic):
         message = f"If {blank} is tied low, t{message[1:]}"
     elif len(times) > 1 or len(spans) <= FEW_TURNS or length[ghosts].sum() > UNNOTICED:
         severity = "warning"
     interval = visits.first[ghosts[0]]
     span = int(bounds[interval]), int(bounds[interval + 1])
     yield Symptom(severity, times, message, _pins(picture, traffic, int(times[0])), span)
+
+
+def _may_be_unrecorded(traffic: Traffic) -> bool:
+    """A simulation has every signal. If no other one pulses, a pin without a signal is tied."""
+    others = traffic.source.other_signals.values()
+    return not traffic.source.is_simulated or any(len(wave.times) > FEW_TURNS for wave in others)
