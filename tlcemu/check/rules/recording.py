@@ -47,6 +47,7 @@ def spikes(traffic: Traffic, pulses: Pulses) -> Mask:
     if len(clock) > 1:
         longest = min(longest, _usual(clock[::2]) // 2, _usual(clock[1::2]) // 2)
     brief: Mask = pulses.widths <= longest
+    brief &= np.count_nonzero(~brief) > 1  # One pulse does not show what is usual.
     return brief
 
 
@@ -161,14 +162,16 @@ def _ringing(traffic: Traffic, gaps: Mapping[Pin, int]) -> Iterator[Symptom]:
         )
         start = int(times[edges[0] - 1])
         span = start, min(start + reach, traffic.trace.end)
-        explains = (Reach(Topic.PHASE | Topic.DATA),)
+        explains = (Reach(Topic.PHASE),)
         found = Symptom("warning", rises, message, (pin.name,), span, explains=explains)
-        yield _with_effects(traffic, found, reach)
+        yield _with_effects(traffic, found, reach, Topic.DATA)
 
 
-def _with_effects(traffic: Traffic, glitch: Symptom, within: int) -> Symptom:
+def _with_effects(
+    traffic: Traffic, glitch: Symptom, within: int, topics: Topic = Topic.NONE
+) -> Symptom:
     """Lets a glitch explain the limits near it and its frame. On a latch pin, the next one too."""
-    explains = list(glitch.explains)
+    explains, topics = list(glitch.explains), topics | Topic.COUNT | Topic.MODE
     for port, frames in traffic.frames.items():
         if {port.clock, port.latch} & set(glitch.pins):
             hit = np.atleast_1d(np.searchsorted(frames.times, glitch.times))
@@ -178,7 +181,7 @@ def _with_effects(traffic: Traffic, glitch: Symptom, within: int) -> Symptom:
             regular = np.isin(frames.clocks, lengths[(2 * often > often.sum()) & (often > 2)])
             regular &= frames.clocks < frames.needed
             hit = hit[hit < len(regular)]
-            explains.append(frames_reach(frames, hit[~regular[hit]], Topic.COUNT | Topic.MODE))
+            explains.append(frames_reach(frames, hit[~regular[hit]], topics))
 
     def as_loud(glitch: Symptom, effects: list[Symptom]) -> Symptom:
         # Spikes on two pins at once are crosstalk, and no set-up or hold time lies between them.
