@@ -190,8 +190,9 @@ def test_in_illegal_traffic_the_model_and_check_count_the_same(tmp_path, chip):
         assert 0 < found.pop("tw(OE)") <= counts.pop("tw(OE)")
     assert {symbol: counts[symbol] for symbol in found} == found
     glitched = {pin for finding in findings if finding.rule == "glitch" for pin in finding.pins}
-    for limit in map(PARTS[chip].limit, set(counts) - set(found)):
-        assert {limit.after.pin, limit.before.pin} & glitched
+    for symbol in set(counts) - set(found):
+        rows = [row for row in PARTS[chip].limits if row.symbol == symbol]
+        assert {edge.pin for row in rows for edge in (row.after, row.before)} & glitched
     assert len(found) > 3
 
 

@@ -113,7 +113,11 @@ def compare_reports(seed, chain):
     assert same(outputs(as_runs.replay, times), outputs(as_edges.replay, times))
     assert as_runs.findings == as_edges.findings
     assert same(*([f.times for f in report.findings] for report in (as_runs, as_edges)))
-    assert check_json(as_runs, True) == check_json(as_edges, True)
+    documents = [check_json(report, True) for report in (as_runs, as_edges)]
+    # A run's pulses differ only by their rounding to picoseconds, so its first stands for all.
+    margins = [{m["limit"]: m["worst_ns"] for m in each.pop("margins")} for each in documents]
+    assert margins[0] == pytest.approx(margins[1], abs=0.0015)
+    assert documents[0] == documents[1]
 
 
 @examples(6)

@@ -135,7 +135,15 @@ def _fetch_node_and_avr8js():
 def _wheel():
     """Built from the files as Git checks them out on Windows: with CRLF, and with no symlinks."""
     shutil.rmtree(clone := HOME / "clone", ignore_errors=True)
-    for name in ("tlcemu", "hdl", "boards", "pyproject.toml", "README.md", "LICENSE"):
+    for name in (
+        "tlcemu",
+        "hdl",
+        "boards",
+        "cocotb_tests",
+        "pyproject.toml",
+        "README.md",
+        "LICENSE",
+    ):
         for path in [ROOT / name, *(ROOT / name).rglob("*")]:
             if path.is_symlink():
                 content = bytes(path.readlink())
