@@ -50,7 +50,8 @@ def test_what_the_driver_sends_is_latched_and_breaks_no_rule(part, data, chain, 
             sent[register.name] += arguments
         getattr(driver, transfer)(*arguments)
 
-    report = check(driver.trace(), part, chain, power_on=True, allow=DARK)
+    allow = [*DARK, *["flicker"] * (slowdown == 1000)]  # A PWM that slow does flicker.
+    report = check(driver.trace(), part, chain, power_on=True, allow=allow)
     assert [str(finding) for finding in report.findings if finding.severity != "note"] == []
     for name, meant in sent.items():
         pairs = zip(report.replay.latches, report.replay.values, strict=True)

@@ -116,8 +116,8 @@ async def _install_python():
 def _fetch_node_and_avr8js():
     """Downloads fail under Wine, so they are made here, and `tools install` does the rest there."""
     pack = ("pack", f"avr8js@{node.AVR8JS_VERSION}", "--cache", USER / "npm")
-    _call(*node._npm(), *pack, cwd=HOME)
-    registry = _call(*node._npm(), "config", "get", "registry").decode()
+    _call(*node.npm_command(), *pack, cwd=HOME)
+    registry = _call(*node.npm_command(), "config", "get", "registry").decode()
     (USER / "npmrc").write_text(f"registry={registry}")  # npm's cache is kept by address.
 
     def install_node(folder):
