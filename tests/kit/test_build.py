@@ -30,8 +30,6 @@ def test_a_design_runs_with_its_parameters_plusargs_and_waves(tmp_path, simulato
 
 def test_a_build_is_made_once_for_each_content(tmp_path):
     sources = {"top.v": f"{HELLO}// {tmp_path}\n"}
-    # pytest parses what a build imports, and Python 3.11 cannot parse in two threads at once.
-    build("icarus", {"top.v": HELLO}, "top").run()
     with ThreadPoolExecutor(3) as pool:
         builds = list(pool.map(lambda _: build("icarus", sources, "top"), range(3)))
     made = (builds[0].folder / "sim.vvp").stat().st_mtime_ns

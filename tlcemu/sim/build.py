@@ -8,6 +8,7 @@ import shutil
 import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -49,6 +50,8 @@ module tlcemu_dump;
   end
 endmodule
 """
+_PARSING = threading.Lock()
+"""Python 3.11 cannot parse source in two threads at once."""
 
 
 class Result(NamedTuple):
@@ -303,7 +306,8 @@ def build(
         with progress.task(f"Compiling {top} for {tools.SIMULATORS[simulator].title}"):
             compiler.compile(folder, [f"./{n}" for n in files if not n.endswith(_HEADERS)])
 
-    recipe = inspect.getsource(type(compiler))
+    with _PARSING:
+        recipe = inspect.getsource(type(compiler))
     content = [recipe, repr(compiler), version("cocotb") if cocotb else "", ascii(files)]
     folder = cache.cached(simulator, content, make)
     return Build(simulator, top, folder, compiler.program(folder), cocotb, waves)
