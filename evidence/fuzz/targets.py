@@ -33,6 +33,7 @@ from tlcemu.firmware.avr.debug_info import DebugInfo
 from tlcemu.firmware.avr.image import read_image
 from tlcemu.firmware.avr.program import AvrProgram
 from tlcemu.firmware.inputs import parse_send, parse_set
+from tlcemu.probe.link import BURST, VERSION, Message, messages
 from tlcemu.trace import Wave, resolve
 from tlcemu.units import MS, NS
 
@@ -116,6 +117,12 @@ def _link(data: bytes, folder: Path) -> None:
     for stream in (data, data + _check_word(data)):
         for report in parse_reports(stream):
             status_of(report)
+
+
+def _probe(data: bytes, folder: Path) -> None:
+    """No noise in front of a message may hide it."""
+    sent = Message(VERSION, BURST, 1, data[:400])
+    assert sent in messages(data + sent.packed())
 
 
 def _recorder(data: bytes, folder: Path) -> None:
@@ -279,5 +286,6 @@ TARGETS = {
     "debug": Target(_debug_info, _debug_info_seeds),
     "inputs": Target(_inputs, lambda _: [b"A0=2.5V@1ms", rb"on\n\x1B@a@2s"]),
     "link": Target(_link, _link_seeds),
+    "probe": Target(_probe, lambda _: [Message(VERSION, BURST, 2, b"\0\1\0\0").packed()]),
     "recorder": Target(_recorder, _recorder_seeds),
 }

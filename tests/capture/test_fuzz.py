@@ -20,7 +20,7 @@ def test_seeds_are_read_and_their_mutants_are_read_or_refused(tmp_path, name):
         at = rng.randrange(len(mutant))
         mutant[at : at + rng.choice((0, 1, 1, 9, 9999))] = rng.randbytes(1)
         outcomes.add(target.accepts(bytes(mutant)))
-    assert outcomes == {True, False} or name in ("link", "recorder", "debug")
+    assert outcomes == {True, False} or name in ("link", "recorder", "debug", "probe")
 
 
 def test_the_links_seeds_get_past_its_check_word(tmp_path):
