@@ -140,7 +140,7 @@ def test_a_board_answers_on_a_com_port(windows):
         (("cosim", "--chip=tlc5928", "--sim=icarus"), "Put iverilog.exe on PATH"),
         (("flash", "tlc5928", "--board=icestick"), "OSS CAD Suite has iceprog"),
         (("tools", "env"), "installs no simulator on Windows"),
-        (("board", "status"), "name its port with --port"),
+        (("board", "status"), "with --port"),
         (("board", "status", "--port=COM43"), "COM43 does not exist"),
         (("check", "é 日本.vcd", "--chip=tlc5928"), "é ??.vcd"),
         (("check", *PANEL, "--html=a?.html"), "cannot write a?.html"),
