@@ -193,7 +193,8 @@ def test_in_illegal_traffic_the_model_and_check_count_the_same(tmp_path, chip):
     for symbol in set(counts) - set(found):
         rows = [row for row in PARTS[chip].limits if row.symbol == symbol]
         assert {edge.pin for row in rows for edge in (row.after, row.before)} & glitched
-    assert len(found) > 3
+    named = [symbol for symbol in counts if any(symbol in each.message for each in findings)]
+    assert found and len(named) > 3
 
 
 def test_a_violation_says_where_when_and_by_how_much(tmp_path):
