@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.circuit.wiring import pwm_clocks
+from tlcemu.drivers.driver import DEFAULT_CLOCK_HZ, Status, StatusRead, set_bits
 from tlcemu.probe.bench import ProbeBench
-from tlcemu.units import MS, listed
+from tlcemu.trace import Times
+from tlcemu.units import MS, SECOND, listed
 
 FLASH = 2 * MS
 """How long the LED test lights each LED: enough to see, and too brief to harm it."""
@@ -105,6 +107,27 @@ class FamilyProbe(ABC):
         self.light()
         self.driver.wait(FLASH)
         self.driver.blank()
+
+    def test_leds(self, leds: Sequence[Led]) -> Iterator[StatusRead]:
+        """Flashes each LED, and gives the read that reports on it."""
+        for led in leds:
+            self.flash(led)
+            yield self.driver.read_status()
+
+    def shift(self, data: int, count: int) -> Times:
+        """Returns a time before each clock."""
+        self.driver.shift(data, count)
+        return self.driver.now - round(SECOND / DEFAULT_CLOCK_HZ) * np.arange(count, 0, -1)
+
+    def open_flags_at(self, times: Times) -> StatusRead:
+        """A status in which each chip's share starts with its open flags and its thermal flag."""
+        flags = times.reshape(self.chain, -1)[:, : self.part.channels + 1]
+        return StatusRead(
+            self.port.output,
+            tuple(flags.ravel().tolist()),
+            self.chain,
+            lambda chip, bits: Status(bits >> 1, set_bits(bits >> 1), bool(bits & 1)),
+        )
 
     def frame(self, led: Led, value: int = 1) -> NDArray[np.int64]:
         """A frame that lights one LED."""

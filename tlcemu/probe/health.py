@@ -242,10 +242,7 @@ def _test_leds(health: Health, probe: FamilyProbe) -> None:
     leds = [Led(*each) for each in product(range(probe.chain), range(part.channels))]
     probe.prepare_led_test()
     bench.play()
-    start, reads = bench.pins.now, []
-    for led in leds:
-        probe.flash(led)
-        reads.append(probe.driver.read_status())
+    start, reads = bench.pins.now, list(probe.test_leds(leds))
     played = bench.play("Lighting one LED at a time")
     hot: Counter[int] = Counter()
     for led, read in zip(leds, reads, strict=True):

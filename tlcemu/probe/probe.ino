@@ -82,8 +82,9 @@ void setPins(const uint8_t *data, uint16_t length) {
   drivenCount = data[1];
   readCount = count - drivenCount;
   for (uint8_t n = 0; n < drivenCount; n++) {
-    // Some boards take a level only before a pin is an output, and others only after.
-    digitalWrite(pins[n], (levels[n] = data[3 + 2 * n]) ? HIGH : LOW);
+    // A pin that is to be high must not be low first, but some boards take a level only after.
+    levels[n] = data[3 + 2 * n];
+    if (levels[n]) digitalWrite(pins[n], HIGH);
     pinMode(pins[n], OUTPUT);
     digitalWrite(pins[n], levels[n] ? HIGH : LOW);
     delayMicroseconds(STEP_US);

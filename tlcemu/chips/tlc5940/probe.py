@@ -1,10 +1,11 @@
 """How `tlcemu probe` tests the TLC5940. Rule ids are those of the chip's page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from tlcemu.chips.tlc5940.driver import TLC5940Driver
 from tlcemu.chips.tlc5940.facts import CHANNELS, EEPROM_VALUE
-from tlcemu.probe.experiments import OPEN_LED, FamilyProbe, Led, question, reading
+from tlcemu.drivers import StatusRead
+from tlcemu.probe.experiments import FLASH, OPEN_LED, FamilyProbe, Led, question, reading
 from tlcemu.units import listed
 
 _HALF_CURRENT = 32
@@ -80,6 +81,19 @@ class TLC5940Probe(FamilyProbe):
     def light(self) -> None:
         self.driver.enable()
         self.driver.count(1)
+
+    def test_leds(self, leds: Sequence[Led]) -> Iterator[StatusRead]:
+        """Each frame pushes out the status of the LED before, so an LED takes only one."""
+        self.driver.shift(0, 1)
+        self.driver.shift(self.word(leds[0]), self.length)
+        for following in (*map(self.word, leds[1:]), 0):
+            self.driver.pulse_latch()
+            self.light()
+            self.driver.wait(FLASH)
+            self.driver.pulse_latch()  # D7
+            self.driver.blank()
+            self.driver.shift(0, 1)  # D8
+            yield self.open_flags_at(self.shift(following, self.length))
 
     def has(self, need: str) -> bool:
         return super().has(need) or (need == _EEPROM and not self.bench.wiring.ties.get("DCPRG"))

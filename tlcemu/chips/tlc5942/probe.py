@@ -1,8 +1,13 @@
 """How `tlcemu probe` tests the TLC5942. Rule ids are those of the chip's page."""
 
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
 from tlcemu.chips.tlc5942.driver import TLC5942Driver
 from tlcemu.chips.tlc5942.facts import CHANNELS, OPEN_DETECTION_EDGE, STATUS_BITS
-from tlcemu.probe.experiments import OPEN_LED, FamilyProbe, Led, question
+from tlcemu.drivers import StatusRead
+from tlcemu.probe.experiments import FLASH, OPEN_LED, FamilyProbe, Led, question
 
 _HALF_CURRENT = 64
 
@@ -35,6 +40,20 @@ class TLC5942Probe(FamilyProbe):
     def light(self) -> None:
         self.driver.enable()
         self.driver.shift(0, OPEN_DETECTION_EDGE)
+
+    def test_leds(self, leds: Sequence[Led]) -> Iterator[StatusRead]:
+        """Each period and frame push out the status of the LED before, from the second clock on."""
+        words = [self.word(led, self.lit_value) for led in leds]
+        self.driver.shift(words[0], self.length)
+        for number, following in enumerate((*words[1:], 0, 0)):
+            self.driver.pulse_latch()
+            self.driver.enable()
+            lit = self.shift(0, OPEN_DETECTION_EDGE)
+            self.driver.wait(FLASH)
+            self.driver.blank()
+            times = np.append(lit, self.shift(following, self.length))
+            if number:
+                yield self.open_flags_at(times[1 : self.length + 1])
 
     def _is_flagged(self, led: Led) -> bool:
         self.driver.blank()
