@@ -69,6 +69,11 @@ def set_bits(mask: int) -> tuple[int, ...]:
     return tuple(n for n in range(mask.bit_length()) if mask >> n & 1)
 
 
+def open_flags_then_heat(chip: int, bits: int) -> Status:
+    """Decodes a status that has a 1 for each open LED, and then the thermal flag."""
+    return Status(bits >> 1, set_bits(bits >> 1), bool(bits & 1))
+
+
 def _number(bits: Sequence[int]) -> int:
     return sum(int(bit) << n for n, bit in enumerate(reversed(bits)))
 

@@ -8,7 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlcemu.circuit.wiring import pwm_clocks
-from tlcemu.drivers.driver import DEFAULT_CLOCK_HZ, Status, StatusRead, set_bits
+from tlcemu.drivers.driver import (
+    DEFAULT_CLOCK_HZ,
+    StatusRead,
+    open_flags_then_heat,
+)
 from tlcemu.probe.bench import ProbeBench
 from tlcemu.trace import Times
 from tlcemu.units import MS, SECOND, listed
@@ -126,7 +130,7 @@ class FamilyProbe(ABC):
             self.port.output,
             tuple(flags.ravel().tolist()),
             self.chain,
-            lambda chip, bits: Status(bits >> 1, set_bits(bits >> 1), bool(bits & 1)),
+            open_flags_then_heat,
         )
 
     def frame(self, led: Led, value: int = 1) -> NDArray[np.int64]:

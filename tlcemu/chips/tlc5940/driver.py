@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlcemu.chips.tlc5940.facts import CHANNELS, DOT_CORRECTION_BITS, OPEN_FLAGS_VALID_NS, PWM_EDGES
-from tlcemu.drivers.driver import Driver, Status, StatusRead, bits_of, check_clocks, set_bits
+from tlcemu.drivers.driver import (
+    Driver,
+    StatusRead,
+    bits_of,
+    check_clocks,
+    open_flags_then_heat,
+)
 from tlcemu.drivers.stimulus import PwmStimulus, Weights
 from tlcemu.parts import fall, rise
 from tlcemu.units import NS
@@ -83,7 +89,7 @@ class TLC5940Driver(Driver):
             register.serial.output,
             tuple(times.reshape(self.chain, -1)[:, : CHANNELS + 1].ravel().tolist()),
             self.chain,
-            lambda chip, bits: Status(bits >> 1, set_bits(bits >> 1), bool(bits & 1)),
+            open_flags_then_heat,
         )
 
     def _shift_frame(self) -> None:

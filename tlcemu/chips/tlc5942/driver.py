@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlcemu.chips.tlc5942.facts import OPEN_DETECTION_EDGE, PWM_EDGES, STATUS_BITS
-from tlcemu.drivers.driver import Driver, Status, StatusRead, bits_of, check_clocks, set_bits
+from tlcemu.drivers.driver import (
+    Driver,
+    StatusRead,
+    bits_of,
+    check_clocks,
+    open_flags_then_heat,
+)
 from tlcemu.drivers.stimulus import PwmStimulus, Weights
 from tlcemu.parts import fall, rise
 
@@ -68,7 +74,7 @@ class TLC5942Driver(Driver):
             port.output,
             tuple(times.ravel().tolist()),
             self.chain,
-            lambda chip, bits: Status(bits >> 1, set_bits(bits >> 1), bool(bits & 1)),
+            open_flags_then_heat,
         )
 
 
